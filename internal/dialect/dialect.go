@@ -1,0 +1,97 @@
+// Package dialect reads what an HTTP response says about rate limits.
+//
+// It recognises families of header names, value formats and error bodies
+// rather than vendors, so that an API it has never met still reads right. It
+// keeps no clock and reports what the server stated without judging it: a
+// limit of 0, or more remaining than the limit, reaches the caller as sent.
+// Whatever cannot be read is left out; nothing here fails a response.
+//
+// All functions are safe for concurrent use.
+package dialect
+
+import "time"
+
+// Units that the caller treats specially. Any other unit, such as "tokens",
+// is reported as the server spells it.
+const (
+	Requests   = "requests"
+	Concurrent = "concurrent-requests"
+)
+
+const (
+	// unstated marks a count that the response does not give.
+	unstated = -1
+
+	// maxBuckets bounds what one response can make the caller track.
+	maxBuckets = 16
+
+	day = 24 * time.Hour
+
+	// maxSpan bounds every duration, leaving callers room to add to one.
+	maxSpan = 10 * 365 * day
+)
+
+// A Bucket is one budget as a response reports it.
+type Bucket struct {
+	// Name identifies the budget among those of one response, whatever its
+	// figures are. It is the server's own name for it, else what sets its
+	// headers apart from the plain family ("minute", "app"), else empty.
+	Name string
+	// Named reports whether Name is the server's own. Only then do two routes
+	// that report the same Name share a budget.
+	Named bool
+	// Unit is what the budget counts: Requests, unless the response says otherwise.
+	Unit string
+
+	// Limit and Remaining are -1 when not stated.
+	Limit, Remaining int64
+	// Reset is relative when the response gives it both ways.
+	Reset Moment
+	// Window is the time that Limit applies to, and Interval the gap that the
+	// server suggests between requests. Each is 0 when not stated.
+	Window, Interval time.Duration
+}
+
+// emptyBucket returns a Bucket that states nothing yet.
+func emptyBucket(unit string) Bucket {
+	return Bucket{Unit: unit, Limit: unstated, Remaining: unstated}
+}
+
+// A Reading is what the headers of one response say.
+type Reading struct {
+	// Buckets has distinct names, and the same order for the same headers.
+	Buckets []Bucket
+	// Date is the server's clock; zero when absent or invalid.
+	Date time.Time
+	// Age is how long a cache has held the response.
+	Age time.Duration
+}
+
+// A Refusal is what a response says about having been refused for its rate.
+// Its strings are capped in length and free of control characters.
+type Refusal struct {
+	// Wait is how long until a retry may succeed; 0 when unknown.
+	Wait time.Duration
+	// WaitGrain is the resolution of the stated wait, and 0 when none was
+	// stated. With a Wait of 0 it shows that the server said "0".
+	WaitGrain time.Duration
+	// Implied reports that Wait is a spent bucket's reset, not a stated wait.
+	Implied bool
+	// Permanent reports that waiting will not help, as with unpaid bills.
+	Permanent bool
+	// Global reports that the server applies the refusal to every route.
+	Global bool
+
+	// The fields of the error body; empty when absent.
+	Code, Type, Message, Hint, Scope, RequestID, DocURL string
+	// Authenticated is nil unless the body says whether the request was.
+	Authenticated *bool
+
+	// Limit and Window are a limit on requests that the body states outright,
+	// and 0 when it states none. Limits in other units are left out.
+	Limit  int64
+	Window time.Duration
+	// InFlight reports that too many requests were under way at once. Limit is
+	// then the cap, if stated.
+	InFlight bool
+}

@@ -1,0 +1,183 @@
+package dialect
+
+import (
+	"slices"
+	"strings"
+	"time"
+)
+
+// maxHeaderName is longer than the name of any budget header.
+const maxHeaderName = 96
+
+// A field is what a header's name says about its value.
+type field struct {
+	header string // as spelled in the map
+	role   role
+
+	group  string // the same for all the headers of one budget
+	name   string // the budget's name, unless the server gives one
+	unit   string
+	window time.Duration // a window that is part of the name
+	scale  time.Duration // the unit of time that the name gives the value
+
+	sure     bool // the name speaks of a rate limit in so many words
+	likely   bool // it speaks of requests, a quota or a window
+	requests bool // it says that it counts requests
+	complete bool // a bare name that ends as a limit's would, unlike RateLimit-Cost
+}
+
+// classify reads a header's name. The role is roleNone when the header has
+// nothing to do with budgets.
+func classify(header string) *field {
+	f := &field{header: header, unit: Requests}
+	lower := strings.ToLower(header)
+	switch lower {
+	case "date":
+		f.role = roleDate
+		return f
+	case "age":
+		f.role = roleAge
+		return f
+	}
+
+	words := strings.FieldsFunc(wordBreaks.Replace(lower), func(r rune) bool { return r == '-' })
+	words = f.takeRole(f.takeAnchor(words))
+	if f.role == roleNone || !f.sure && slices.ContainsFunc(words, func(w string) bool { return foreignWords[w] }) {
+		return &field{header: header}
+	}
+	if millisecondHeaders[lower] {
+		f.scale = time.Millisecond
+	}
+	f.name = clean(strings.Join(f.takeQualifiers(words), "-"), maxName)
+
+	// A gateway and the service behind it may each report a budget of its own,
+	// told apart by nothing but spelling. Buckets that agree are merged later.
+	f.group = f.name
+	if strings.HasPrefix(lower, "x-") {
+		f.group += " x"
+	}
+	if strings.Contains(lower, "rate-limit") {
+		f.group += " -"
+	}
+	return f
+}
+
+// takeAnchor removes the words that only say "this is about rate limits".
+func (f *field) takeAnchor(words []string) []string {
+	anchor := slices.Index(words, "ratelimit")
+	if anchor < 0 {
+		anchor = slices.Index(words, "rate")
+		if anchor < 0 || anchor+1 == len(words) || roleWords[words[anchor+1]] == roleNone {
+			return f.takeLooseAnchor(words)
+		}
+	}
+	f.sure, f.role = true, roleBare
+	f.complete = anchor == len(words)-1 || timeUnit(words[len(words)-1]) >= time.Second
+	return slices.Delete(words, anchor, anchor+1)
+}
+
+// takeLooseAnchor is takeAnchor for names without "rate", such as
+// X-User-Limit-Remaining and X-Quota-Reset.
+func (f *field) takeLooseAnchor(words []string) []string {
+	if slices.Contains(words, "quota") {
+		f.role, f.likely = roleBare, true
+	}
+	anchor := slices.Index(words, "limit")
+	if anchor < 0 {
+		return words
+	}
+	f.role = roleBare
+	f.likely = f.likely || anchor < len(words)-1
+	f.sure = anchor > 0 && concurrencyWords[words[anchor-1]]
+	f.complete = anchor == len(words)-1
+	return slices.Delete(words, anchor, anchor+1)
+}
+
+// takeRole removes the words that say which figure the header carries.
+func (f *field) takeRole(words []string) []string {
+	found := roleNone
+	words = slices.DeleteFunc(words, func(word string) bool {
+		r := roleWords[word]
+		// The last word decides, as in Window-Remaining and Reset-Interval,
+		// except that Remaining-Limit is still what remains.
+		if r != roleNone && (r != roleLimit || found != roleRemaining && found != roleReset) {
+			found = r
+		}
+		return r != roleNone
+	})
+	if last := len(words) - 1; found == roleNone && f.role == roleBare && last >= 0 {
+		if words[last] == "quota" && !f.sure {
+			return words // X-Quota belongs with X-Quota-Remaining.
+		}
+		if found = lesserRoleWords[words[last]]; found != roleNone {
+			words = words[:last]
+		}
+	}
+	if found != roleNone {
+		f.role = found
+	}
+	return words
+}
+
+// takeQualifiers notes the unit and the window in words, and returns the words
+// that set this budget apart from others.
+func (f *field) takeQualifiers(words []string) []string {
+	var kept []string
+	previous := ""
+	for _, word := range words {
+		switch {
+		case fillerWords[word]:
+		case requestWords[word]:
+			f.requests, f.likely = true, true
+		case f.isScale(word, previous):
+			f.scale = timeUnit(word)
+		default:
+			kept = append(kept, f.qualify(word, previous))
+		}
+		previous = word
+	}
+	return kept
+}
+
+// isScale tells Reset-Seconds, the unit of the value, from Reset-Second and
+// Reset-10-Seconds, which name a window.
+func (f *field) isScale(word, previous string) bool {
+	if f.role != roleReset && f.role != roleWindow && f.role != roleInterval {
+		return false
+	}
+	unit := timeUnit(word)
+	if word == "ms" && previous == "x" {
+		return false // Microsoft's prefix
+	}
+	return unit == time.Millisecond || unit > 0 && strings.HasSuffix(word, "s") && parseCount(previous) == unstated
+}
+
+// qualify notes what word says about the budget, and returns it as it should
+// appear in the budget's name.
+func (f *field) qualify(word, previous string) string {
+	switch {
+	case concurrencyWords[word]:
+		f.unit, f.likely = Concurrent, true
+	case unitWords[word]:
+		f.unit = word
+		if unitPrefixes[previous] {
+			f.unit = previous + "-" + word
+		}
+	case word == "api":
+		f.likely = true
+	case word == "qps" || word == "rps":
+		f.window, f.likely = time.Second, true
+	case startsWithDigit(word):
+		if span := parseDelay(word).After; span > 0 {
+			f.window, f.likely = span, true
+		}
+	case timeUnit(word) >= time.Second && len(word) > 1:
+		f.window, f.likely = timeUnit(word), true
+		if n, ok := parseDecimal(previous); ok {
+			f.window = n.times(f.window)
+			return word
+		}
+		return windowName(f.window) // so that Per-Day and Today are one budget
+	}
+	return word
+}

@@ -1,0 +1,55 @@
+package dialect
+
+import "strings"
+
+// A list walks the comma-separated items of a header, across its lines. It is
+// laxer than a parser of structured fields, which most of these headers are not.
+type list struct {
+	lines []string
+	rest  string
+}
+
+// next returns the next item, or "" after the last.
+func (l *list) next() string {
+	for {
+		if l.rest == "" {
+			if len(l.lines) == 0 {
+				return ""
+			}
+			l.rest, l.lines = l.lines[0], l.lines[1:]
+		}
+		var item string
+		if item, l.rest = cutUnquoted(l.rest, ','); item != "" {
+			return item
+		}
+	}
+}
+
+// cutUnquoted splits s at the first sep outside quotes, and trims what is before it.
+func cutUnquoted(s string, sep byte) (before, after string) {
+	quoted := false
+	for i := 0; i < len(s); i++ {
+		switch c := s[i]; {
+		case c == sep && !quoted:
+			return trim(s[:i]), s[i+1:]
+		case c == '"':
+			quoted = !quoted
+		case c == '\\' && quoted:
+			i++
+		}
+	}
+	return trim(s), ""
+}
+
+// cutItem splits `100;w=60` into its value and its parameters.
+func cutItem(item string) (value, params string) {
+	value, params = cutUnquoted(item, ';')
+	return unquote(value), params
+}
+
+// cutParam takes the first `key=value` off params.
+func cutParam(params string) (key, value, rest string) {
+	param, rest := cutUnquoted(params, ';')
+	key, value, _ = strings.Cut(param, "=")
+	return strings.ToLower(trim(key)), unquote(trim(value)), rest
+}

@@ -1,0 +1,131 @@
+package dialect
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Read returns what the headers h say about budgets. The keys of h need not be
+// canonical. The buckets are appended to buf[:0]; with room there, Read does
+// not allocate for the common dialects.
+func Read(h http.Header, buf []Bucket) Reading {
+	var (
+		room      [16]line
+		date, age line
+	)
+	lines := room[:0]
+	for header, values := range h {
+		f := fieldOf(header)
+		if f.role == roleNone || len(values) == 0 {
+			continue
+		}
+		switch l := (line{f, values}); f.role {
+		case roleDate:
+			date = firstSpelling(date, l)
+		case roleAge:
+			age = firstSpelling(age, l)
+		default:
+			lines = append(lines, l)
+		}
+	}
+
+	r := Reading{Buckets: readBuckets(lines, buf[:0])}
+	if date.field != nil {
+		r.Date = parseDate(date.value()).At
+	}
+	if d, ok := parseDecimal(age.value()); ok {
+		r.Age = d.times(time.Second)
+	}
+	return r
+}
+
+// A line is one header with what its name means. The zero value is an absent header.
+type line struct {
+	*field
+	values []string
+}
+
+// value returns the header's first value, or "".
+func (l *line) value() string {
+	if len(l.values) == 0 {
+		return ""
+	}
+	return trim(l.values[0])
+}
+
+func (l *line) list() list { return list{lines: l.values} }
+
+// firstSpelling picks between keys that differ in letter case only, so that
+// the order of the map does not.
+func firstSpelling(a, b line) line {
+	if a.field != nil && a.header < b.header {
+		return a
+	}
+	return b
+}
+
+func readBuckets(lines []line, buf []Bucket) []Bucket {
+	if !oneGroup(lines) {
+		slices.SortFunc(lines, compareLines)
+	}
+	for len(lines) > 0 && len(buf) < maxBuckets {
+		n := groupLen(lines)
+		buf = readGroup(lines[:n], buf)
+		lines = lines[n:]
+	}
+	if len(buf) > 1 {
+		buf = mergeTwins(buf, 0)
+		distinguish(buf)
+	}
+	return buf
+}
+
+// oneGroup reports whether lines need no sorting, as they usually do not:
+// they are of one budget, and no two compete for a role.
+func oneGroup(lines []line) bool {
+	var seen uint
+	for _, l := range lines {
+		if seen&(1<<l.role) != 0 || l.group != lines[0].group {
+			return false
+		}
+		seen |= 1 << l.role
+	}
+	return true
+}
+
+func compareLines(a, b line) int {
+	if a.group != b.group {
+		return strings.Compare(a.group, b.group)
+	}
+	if a.requests != b.requests {
+		if a.requests {
+			return 1
+		}
+		return -1
+	}
+	if c := cmp.Compare(len(a.header), len(b.header)); c != 0 {
+		return c
+	}
+	return strings.Compare(a.header, b.header)
+}
+
+// groupLen returns how many of the sorted lines belong with the first.
+//
+// The word "requests" is no part of a group's key, since Requests-Left goes
+// with Time-Reset. It does split a group that has a Remaining on both sides.
+func groupLen(lines []line) int {
+	n, plain, plainRemaining := 0, 0, false
+	for ; n < len(lines) && lines[n].group == lines[0].group; n++ {
+		switch l := lines[n]; {
+		case !l.requests:
+			plain++
+			plainRemaining = plainRemaining || l.role == roleRemaining
+		case plainRemaining && l.role == roleRemaining:
+			return plain
+		}
+	}
+	return n
+}

@@ -1,0 +1,158 @@
+package dialect
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Statuses that some APIs refuse with, and net/http has no name for.
+const (
+	statusEnhanceYourCalm   = 420
+	statusBandwidthExceeded = 509
+)
+
+// MayRefuse reports whether a response could be a rate-limit refusal, and so
+// whether its body is worth reading. It is false for every success.
+func MayRefuse(status int, h http.Header) bool {
+	switch status {
+	case http.StatusTooManyRequests, http.StatusBadRequest, http.StatusPaymentRequired,
+		http.StatusForbidden, http.StatusTeapot, statusEnhanceYourCalm,
+		http.StatusServiceUnavailable, statusBandwidthExceeded:
+		return true
+	}
+	// A refusal may be sent again whatever its method. Any other 5xx may come
+	// after the work was done, so none is ever taken for one.
+	return status/100 == 4 && newHeaders(h).get("retryafter") != ""
+}
+
+// ReadRefusal reports whether a response is a rate-limit refusal, and what it
+// says. The body is raw: it may be compressed, cut short or nil. r is what
+// Read made of h. Dates are measured against r.Date, or else against now.
+func ReadRefusal(status int, h http.Header, body []byte, r Reading, now time.Time) (Refusal, bool) {
+	if !MayRefuse(status, h) {
+		return Refusal{}, false
+	}
+	resp := newResponse(status, h, body, r, now)
+	wait := resp.statedWait()
+	if !resp.isRefusal(wait) {
+		return Refusal{}, false
+	}
+
+	refusal := resp.envelope()
+	if wait.Stated() {
+		refusal.Wait, refusal.WaitGrain = wait.Until(resp.now), wait.Grain
+	} else {
+		refusal.Wait = resp.impliedWait()
+		refusal.Implied = refusal.Wait > 0
+	}
+	refusal.Permanent = resp.isPermanent(wait)
+	refusal.Limit, refusal.Window, refusal.InFlight = resp.statedLimit()
+	return refusal, true
+}
+
+// A response is everything that is known about a possible refusal.
+type response struct {
+	status  int
+	headers headers
+	buckets []Bucket
+	now     time.Time // on the server's clock, if known
+	body    document
+
+	// Only the values under these keys count as the server's own words. The
+	// rest of a body may echo the request.
+	codes    []string // squashed
+	messages []string // in lower case
+}
+
+// Keys of error envelopes, squashed, in order of preference.
+var (
+	codeKeys    = []string{"code", "errorcode", "errcode", "__type", "errorname", "errorid", "faultcode"}
+	typeKeys    = []string{"type", "errortype", "reason", "status", "category"}
+	messageKeys = []string{
+		"message", "errormessage", "errordescription", "errorsummary", "errormsg", "errmsg", "msg", "retmsg",
+		"detail", "description", "faultstring", "error", "errors", "messages", "details", "title", "text", "reason",
+	}
+	// looseCodeKeys hold a code in some APIs and something else in others.
+	looseCodeKeys = []string{"error", "errors", "id", "name", "tag", "domain"}
+)
+
+// maxStatements bounds the codes, and the messages, that patterns are run on.
+const maxStatements = 16
+
+func newResponse(status int, h http.Header, body []byte, r Reading, now time.Time) *response {
+	resp := &response{status: status, headers: newHeaders(h), buckets: r.Buckets, now: now}
+	if !r.Date.IsZero() {
+		resp.now = r.Date
+	}
+	resp.body = parseDocument(decodeBody(resp.headers, body))
+
+	if code := resp.headerCode(); code != "" {
+		resp.codes = append(resp.codes, squash(code))
+	}
+	for _, l := range resp.body {
+		coded := slices.Contains(codeKeys, l.key) || slices.Contains(typeKeys, l.key) || slices.Contains(looseCodeKeys, l.key)
+		if coded && isCode(l.value) && len(resp.codes) < maxStatements {
+			resp.codes = append(resp.codes, squash(l.value))
+		}
+		if (coded && !isCode(l.value) || slices.Contains(messageKeys, l.key)) && len(resp.messages) < maxStatements {
+			resp.messages = append(resp.messages, strings.ToLower(l.value))
+		}
+	}
+	return resp
+}
+
+// isCode tells an identifier from a sentence.
+func isCode(s string) bool { return len(s) <= maxLabel && !strings.Contains(s, " ") }
+
+func isSentence(s string) bool { return !isCode(s) }
+
+func (r *response) headerCode() string {
+	code, _, _ := strings.Cut(r.headers.ending("errortype", "errorcode"), ":")
+	return truncate(code, maxLabel)
+}
+
+// envelope returns the descriptive fields of the refusal.
+func (r *response) envelope() Refusal {
+	body := r.body
+	isWords := func(s string) bool { return parseCount(s) == unstated }
+	isType := func(s string) bool {
+		return isCode(s) && isWords(s) && !strings.EqualFold(s, "error") && s != "about:blank"
+	}
+	isURL := func(s string) bool { return strings.HasPrefix(s, "https://") || strings.HasPrefix(s, "http://") }
+
+	code := cmp.Or(body.first(codeKeys...), r.headerCode(), body.firstFunc(func(s string) bool {
+		_, err := strconv.ParseBool(s)
+		return isCode(s) && err != nil
+	}, "error", "errors"))
+	if _, name, ok := strings.Cut(code, "#"); ok {
+		code = name // without the namespace
+	}
+	message := cmp.Or(body.firstFunc(isSentence, messageKeys...), body.firstFunc(isWords, "message", "detail", "description"))
+	scope := cmp.Or(body.first("scope"), r.headers.ending("ratelimitscope"))
+	id := cmp.Or(body.first("requestid"), r.headers.requestID(), body.first("correlationid", "traceid"))
+	doc := body.firstFunc(isURL, "docurl", "docsurl", "documentationurl", "documentation", "docs", "helpurl", "moreinfo", "infourl", "help")
+
+	refusal := Refusal{
+		Code:      clean(code, maxLabel),
+		Type:      clean(body.firstFunc(isType, typeKeys...), maxLabel),
+		Message:   clean(message, maxMessage),
+		Hint:      clean(body.first("hint", "suggestion", "resolution"), maxMessage),
+		Scope:     clean(scope, maxLabel),
+		RequestID: clean(id, maxLabel),
+		DocURL:    clean(doc, maxMessage),
+		Global:    strings.EqualFold(scope, "global") || isTrue(body.first("global")) || isTrue(r.headers.ending("ratelimitglobal")),
+	}
+	if authenticated, err := strconv.ParseBool(body.first("authenticated")); err == nil {
+		refusal.Authenticated = &authenticated
+	}
+	return refusal
+}
+
+func isTrue(s string) bool {
+	b, err := strconv.ParseBool(s)
+	return err == nil && b
+}

@@ -1,0 +1,158 @@
+package dialect
+
+import (
+	"cmp"
+	"strings"
+)
+
+// appendStructure reads a header that describes whole budgets by itself.
+func (g *group) appendStructure(buf []Bucket, l *line) []Bucket {
+	dictionary := emptyBucket(g.unit) // limit=100, remaining=50, reset=5
+	items := l.list()
+	for item := items.next(); item != "" && len(buf) < maxBuckets; item = items.next() {
+		b := emptyBucket(g.unit)
+		head, params := cutUnquoted(item, ';')
+		switch keyed := head != "" && head[0] != '"' && strings.Contains(head, "="); {
+		case startsWithDigit(head) && params == "":
+			g.readPair(&b, head, l.role)
+		case keyed && strings.Contains(head, "/"):
+			buf = g.appendKeyedPairs(buf, item)
+		case keyed && params == "":
+			dictionary.setParams(head)
+		case keyed: // total=100; remaining=99
+			b.setParams(item)
+		case l.role == roleRemaining: // Provider/Policy;107
+			b.setName(head)
+			b.Remaining = parseCount(trim(params))
+		default: // "burst";r=50;t=30
+			b.setName(unquote(head))
+			b.setLiveParams(params)
+		}
+		buf = g.addStructured(buf, &b)
+	}
+	return g.addStructured(buf, &dictionary)
+}
+
+func (g *group) addStructured(buf []Bucket, b *Bucket) []Bucket {
+	if b.Remaining == unstated && (b.Limit == unstated || !g.sure) {
+		return buf
+	}
+	b.Window = cmp.Or(b.Window, g.window)
+	if !b.Reset.Stated() {
+		b.Reset = g.reset
+	}
+	return add(buf, b)
+}
+
+func (b *Bucket) setName(name string) {
+	b.Name = clean(name, maxName)
+	b.Named = b.Name != ""
+}
+
+// setParams reads `key=value` parameters in the IETF drafts' spellings and
+// those of their imitators.
+func (b *Bucket) setParams(params string) {
+	for params != "" {
+		var key, value string
+		key, value, params = cutParam(params)
+		switch key {
+		case "q", "l", "limit", "quota", "total", "max":
+			b.Limit = parseCount(value)
+		case "r", "a", "remaining", "available":
+			b.Remaining = parseCount(value)
+		case "t", "reset", "resets":
+			b.Reset = parseMoment(value, 0)
+		case "w", "window", "period":
+			b.Window = parseSpan(value, 0)
+		case "qu", "unit":
+			b.Unit = parseUnit(value)
+		case "name", "policy", "b":
+			b.setName(value)
+		}
+	}
+}
+
+// setLiveParams is setParams for an item of the RateLimit header. There, w is
+// the time left in the window, unless t has already said that.
+func (b *Bucket) setLiveParams(params string) {
+	b.setParams(params)
+	if !b.Reset.Stated() {
+		b.Reset, b.Window = parseMoment(findParam(params, "w"), 0), 0
+	}
+}
+
+// setWindow takes only the window from params, if they give one.
+func (b *Bucket) setWindow(params string) {
+	if params == "" {
+		return
+	}
+	var stated Bucket
+	stated.setParams(params)
+	b.Window = cmp.Or(stated.Window, b.Window)
+}
+
+func findParam(params, want string) string {
+	for params != "" {
+		var key, value string
+		if key, value, params = cutParam(params); key == want {
+			return value
+		}
+	}
+	return ""
+}
+
+func parseUnit(s string) string {
+	if s = clean(strings.ToLower(s), maxName); s == "" || requestWords[s] {
+		return Requests
+	}
+	return s
+}
+
+// applyPolicies joins the quota policies listed in l to the live budgets in
+// buf[start:], and appends those that have none.
+func (g *group) applyPolicies(buf []Bucket, start int, l *line) []Bucket {
+	items := l.list()
+	for item := items.next(); item != ""; item = items.next() {
+		head, params := cutUnquoted(item, ';')
+		if params == "" {
+			continue
+		}
+		policy := emptyBucket(g.unit)
+		if policy.Limit = parseCount(head); policy.Limit == unstated {
+			policy.setName(unquote(head))
+		}
+		policy.setParams(params)
+		if policy.Limit == unstated {
+			continue
+		}
+		if live := governed(buf[start:], &policy); live != nil {
+			live.Limit, live.Unit = policy.Limit, policy.Unit
+			live.Window = cmp.Or(policy.Window, live.Window)
+			if policy.Named {
+				live.Name, live.Named = policy.Name, true
+			}
+		} else {
+			buf = add(buf, &policy)
+		}
+	}
+	return buf
+}
+
+// governed returns the bucket that policy describes, or nil. The drafts match
+// them by name, and before there were names, by quota.
+func governed(buckets []Bucket, policy *Bucket) *Bucket {
+	for i := range buckets {
+		b := &buckets[i]
+		if b.Window != 0 && policy.Window != 0 && b.Window != policy.Window {
+			continue
+		}
+		if b.Named && policy.Named {
+			if b.Name == policy.Name {
+				return b
+			}
+		} else if b.Limit == policy.Limit || b.Limit == unstated && b.Remaining <= policy.Limit {
+			return b
+		}
+	}
+	return nil
+}

@@ -1,0 +1,106 @@
+package dialect
+
+import "strings"
+
+// A role is the figure that a header carries.
+type role uint8
+
+const (
+	roleNone role = iota
+	roleBare      // no word says which: the limit, or a structure of its own
+	roleLimit
+	roleRemaining
+	roleUsed
+	roleStatus // what remains, where nothing else says so
+	roleReset
+	roleWindow
+	roleInterval
+	roleRefill
+	rolePolicy
+	roleName
+	roleDate
+	roleAge
+	roleCount
+)
+
+// roleWords say what a header carries, wherever they stand in its name.
+var roleWords = map[string]role{
+	"limit": roleLimit, "max": roleLimit, "maximum": roleLimit, "capacity": roleLimit,
+	"allowed": roleLimit, "allotted": roleLimit,
+
+	"remaining": roleRemaining, "remain": roleRemaining, "remains": roleRemaining,
+	"left": roleRemaining, "available": roleRemaining,
+
+	"used": roleUsed, "consumed": roleUsed, "observed": roleUsed,
+
+	"reset": roleReset, "resets": roleReset, "expiry": roleReset, "expires": roleReset,
+
+	"window": roleWindow, "period": roleWindow, "duration": roleWindow,
+	"interval": roleInterval,
+	"fillrate": roleRefill,
+	"policy":   rolePolicy,
+}
+
+// lesserRoleWords say so only as the last word of a name that has none of
+// roleWords. Elsewhere they tell budgets apart, as in Total-Remaining.
+var lesserRoleWords = map[string]role{
+	"total": roleLimit, "quota": roleLimit,
+	"usage": roleUsed, "count": roleUsed, "current": roleUsed, "state": roleUsed,
+	"status": roleStatus,
+	"ttl":    roleReset,
+	"name":   roleName, "resource": roleName, "bucket": roleName,
+}
+
+var (
+	// fillerWords never tell two budgets apart.
+	fillerWords = wordSet("x per this in at after time timestamp epoch unix utc date count info")
+
+	requestWords = wordSet("request requests req reqs call calls hits")
+
+	concurrencyWords = wordSet("concurrent concurrency inflight parallel")
+
+	// unitWords name what a budget counts. "token" is not one: it means the credential.
+	unitWords = wordSet("tokens complexity points credits cost weight units bytes characters images errors")
+
+	// unitPrefixes are part of the unit that they precede.
+	unitPrefixes = wordSet("input output content")
+
+	// foreignWords show that a limit is on something other than traffic.
+	foreignWords = wordSet(`page pages paging pagination offset cursor result results item items
+		record records row rows size length storage disk memory space file files upload uploads
+		session sessions password login attempts trial license seats cache retry retries redirects`)
+)
+
+func wordSet(words string) map[string]bool {
+	set := make(map[string]bool)
+	for word := range strings.FieldsSeq(words) {
+		set[word] = true
+	}
+	return set
+}
+
+// wordBreaks restores the breaks in names such as UserLimit, whose letter case
+// net/http has erased, and closes up phrases that act as one word. Where two
+// entries match at one place, the earlier wins.
+var wordBreaks = strings.NewReplacer(
+	"_", "-",
+	"ratelimited", "-limited-", "rate-limited", "-limited-",
+	"ratelimiting", "-ratelimit-", "rate-limiting", "-ratelimit-",
+	"ratelimiter", "-ratelimit-", "rate-limiter", "-ratelimit-",
+	"ratelimits", "-ratelimit-", "rate-limits", "-ratelimit-",
+	"ratelimit", "-ratelimit-", "rate-limit", "-ratelimit-", "rate_limit", "-ratelimit-",
+	"throttling", "-ratelimit-", "throttle", "-ratelimit-",
+	"tokenlimit", "-tokens-ratelimit-",
+	"admin", "-admin-", "minlimit", "-minute-limit-",
+	"limits", "-limit-", "limit", "-limit-",
+	"remaining-time", "-reset-", "time-remaining", "-reset-", "time-left", "-reset-",
+	"remaining", "-remaining-",
+	"resets", "-reset-", "reset", "-reset-",
+	"quota", "-quota-",
+	"concurrent", "-concurrent-", "in-flight", "-inflight-",
+	"burst-capacity", "-capacity-",
+	"fill-rate", "-fillrate-", "refill-rate", "-fillrate-", "replenish-rate", "-fillrate-",
+)
+
+// millisecondHeaders count milliseconds although their names do not say so.
+var millisecondHeaders = wordSet("x-amz-retry-after gw-ratelimit-reset")
