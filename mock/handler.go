@@ -1,0 +1,53 @@
+package mock
+
+import (
+	"io"
+	"net/http"
+	"strings"
+)
+
+// ServeHTTP answers r with a small JSON body, or with the API's refusal.
+func (m *Mock) ServeHTTP(w http.ResponseWriter, r *http.Request) { m.serve(w, r, nil) }
+
+// Middleware returns a handler that puts m's limits in front of next. Accepted
+// requests go to next with m's headers already set, and are in flight until it
+// returns. If next is nil, m answers by itself.
+func (m *Mock) Middleware(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { m.serve(w, r, next) })
+}
+
+func (m *Mock) serve(w http.ResponseWriter, r *http.Request, next http.Handler) {
+	v, reply, err := m.arrive(r)
+	if err != nil {
+		// The client has most likely gone. If not, silence would read as a 200.
+		http.Error(w, "mock: "+err.Error(), http.StatusServiceUnavailable)
+		return
+	}
+	defer m.leave(v)
+
+	// A recorder is read with Header.Get, which finds canonical names only.
+	onWire := r.Context().Value(http.ServerContextKey) != nil
+	for name, values := range reply.header {
+		if onWire {
+			name = spelling.Replace(name)
+		}
+		w.Header()[name] = values
+	}
+	if next != nil && !reply.final {
+		next.ServeHTTP(w, r)
+		return
+	}
+	if reply.contentType != "" {
+		w.Header().Set("Content-Type", reply.contentType)
+	}
+	w.WriteHeader(reply.status)
+	_, _ = io.WriteString(w, reply.body) // it fails only if the client has gone
+}
+
+// spelling turns canonical header names into the ones that the vendors write.
+var spelling = strings.NewReplacer(
+	"Ratelimit", "RateLimit",
+	"Concurrentlimit", "ConcurrentLimit",
+	"Concurrentremaining", "ConcurrentRemaining",
+	"X-Content-Type-Options", "x-content-type-options",
+)

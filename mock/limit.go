@@ -1,0 +1,123 @@
+package mock
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// A Limit changes the size of a named rule: for everyone, for one tier, or for
+// one owner. The most specific Limit wins.
+type Limit struct {
+	// Name is the rule's; each API's function lists them. The default is "default".
+	Name string
+	// N is the new [Rule.N], or [Unlimited]. It is required.
+	N int
+	// Per is the new [Rule.Per]. By default it stays as it is.
+	Per time.Duration
+	// Burst is the new [Rule.Burst]. The default is N.
+	Burst int
+	// Tier confines the change to one tier. Given to [WithLimit], it defines the
+	// tier if the API has none of that name. The default is every tier.
+	Tier string
+	// For confines the change to one key, user, group or IP address, whichever
+	// the rule's [Scope] goes by. The default is all of them.
+	For string
+}
+
+// A target is those to whom a Limit applies. The zero value is everyone.
+type target struct{ tier, owner string }
+
+// A size is a rule's figures for one owner, with the defaults filled in.
+type size struct {
+	n        int
+	per      time.Duration
+	capacity int // the most that fits at once: a bucket's burst, else n
+}
+
+// timeFor returns how long the rule takes to allow so many units.
+func (s size) timeFor(units float64) time.Duration {
+	// A century is as good as never, and far from overflowing.
+	const never = 100 * 365 * 24 * time.Hour
+	return time.Duration(min(units*float64(s.per)/float64(s.n)+0.5, float64(never)))
+}
+
+// SetLimit changes a limit with immediate effect, as an operator would. What has
+// been spent stays spent. The error names the field that is not valid.
+func (m *Mock) SetLimit(l Limit) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if err := m.setLimitLocked(l); err != nil {
+		return fmt.Errorf("mock: %w", err)
+	}
+	// The change may have switched a budget on or off for those who wait.
+	now := m.nowLocked()
+	for _, v := range m.held {
+		m.bindLocked(v, now)
+	}
+	m.dispatchLocked()
+	return nil
+}
+
+func (m *Mock) setLimitLocked(l Limit) error {
+	name := Rule{Name: l.Name}.name()
+	r := m.rule(name)
+	if r == nil {
+		names := make([]string, len(m.rules))
+		for i, r := range m.rules {
+			names[i] = r.Name
+		}
+		return oneOf("limit", name, names)
+	}
+	if err := cmp.Or(l.validate(), m.checkTier(l.Tier)); err != nil {
+		return fmt.Errorf("limit %q: %w", name, err)
+	}
+
+	t := target{tier: l.Tier, owner: l.For}
+	l.Per = cmp.Or(l.Per, r.limits[t].Per)
+	r.limits[t] = l
+
+	now := m.nowLocked()
+	for o, b := range r.budgets {
+		b.advance(now) // the time until now passed under the old size
+		if b.size = r.sizeFor(o, b.tier); b.size.n == Unlimited {
+			delete(r.budgets, o)
+		}
+	}
+	return nil
+}
+
+func (l Limit) validate() error {
+	if l.Tier != "" && l.For != "" {
+		return errors.New("both Tier and For are set: want at most one")
+	}
+	return checkSize(l.N, l.Per, l.Burst)
+}
+
+func checkSize(n int, per time.Duration, burst int) error {
+	switch {
+	case n < 1 && n != Unlimited:
+		return fmt.Errorf("N is %d, want at least 1, or Unlimited", n)
+	case per < 0:
+		return fmt.Errorf("negative Per, %v", per)
+	case burst < 0:
+		return fmt.Errorf("negative Burst, %d", burst)
+	}
+	return nil
+}
+
+// sizeFor lays the limits that apply over the rule, the most specific last.
+func (r *rule) sizeFor(o owner, tier string) size {
+	n, per, burst := cmp.Or(r.tierN[tier], r.N), r.Per, r.Burst
+	for _, t := range [...]target{{}, {tier: tier}, {owner: o.name}} {
+		if l, ok := r.limits[t]; ok {
+			n, per, burst = l.N, cmp.Or(l.Per, per), l.Burst
+		}
+	}
+	s := size{n: n, per: per, capacity: n}
+	if r.Algorithm.isBucket() {
+		s.capacity = cmp.Or(burst, n)
+	}
+	return s
+}

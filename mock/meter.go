@@ -1,0 +1,208 @@
+package mock
+
+import (
+	"math"
+	"time"
+)
+
+// A meter is one algorithm's count for one budget. It takes the size as a
+// parameter because the size can change mid-run. Call advance with each new time
+// before any other method, and never with an earlier one.
+type meter interface {
+	// advance forgets what no longer counts at now.
+	advance(s size, now time.Time)
+	// remaining returns how many whole units fit; less than 0 when overdrawn.
+	remaining(s size, now time.Time) int
+	// wait returns how long until cost fits, given that it does not fit now and is
+	// within the capacity.
+	wait(s size, now time.Time, cost int) time.Duration
+	// take charges cost, whether it fits or not.
+	take(s size, now time.Time, cost int)
+	// reset returns the moment that a response calls the reset.
+	reset(s size, now time.Time) time.Time
+}
+
+func newMeter(a Algorithm, s size, now time.Time) meter {
+	switch a {
+	case TokenBucket, TokenBucketNext:
+		return &bucket{tokens: float64(s.capacity), at: now, resetIsNext: a == TokenBucketNext}
+	case SlidingLog:
+		return &slidingLog{}
+	case SlidingCounter:
+		return &slidingCounter{}
+	case Concurrency:
+		return &slots{}
+	default:
+		return &window{onClock: a == ClockWindow}
+	}
+}
+
+// A window counts units from its start until one period later.
+type window struct {
+	onClock bool
+	start   time.Time
+	used    int
+}
+
+func (w *window) advance(s size, now time.Time) {
+	// An unused window has not opened yet, so its start keeps moving.
+	if w.used > 0 && now.Sub(w.start) < s.per {
+		return
+	}
+	w.start, w.used = now, 0
+	if w.onClock {
+		w.start = now.Truncate(s.per)
+	}
+}
+
+func (w *window) remaining(s size, _ time.Time) int { return s.n - w.used }
+
+func (w *window) wait(s size, now time.Time, _ int) time.Duration { return w.reset(s, now).Sub(now) }
+
+func (w *window) take(_ size, _ time.Time, cost int) { w.used += cost }
+
+func (w *window) reset(s size, _ time.Time) time.Time { return w.start.Add(s.per) }
+
+// A bucket gains tokens continuously, up to its capacity.
+type bucket struct {
+	resetIsNext bool
+	tokens      float64
+	at          time.Time
+}
+
+func (b *bucket) advance(s size, now time.Time) {
+	gained := float64(now.Sub(b.at)) * float64(s.n) / float64(s.per)
+	b.tokens, b.at = min(b.tokens+gained, float64(s.capacity)), now
+}
+
+func (b *bucket) remaining(s size, _ time.Time) int {
+	// Waits are rounded to a nanosecond, so a token due within one has come.
+	slack := min(float64(s.n)/float64(s.per), 0.5)
+	return int(math.Floor(b.tokens + slack))
+}
+
+func (b *bucket) wait(s size, _ time.Time, cost int) time.Duration {
+	return s.timeFor(float64(cost) - b.tokens)
+}
+
+func (b *bucket) take(s size, _ time.Time, cost int) {
+	b.tokens = max(b.tokens-float64(cost), -float64(s.capacity))
+}
+
+func (b *bucket) reset(s size, now time.Time) time.Time {
+	goal := s.capacity
+	if b.resetIsNext {
+		goal = min(max(b.remaining(s, now), 0)+1, goal)
+	}
+	return now.Add(s.timeFor(float64(goal) - b.tokens))
+}
+
+// A slidingLog remembers every charge for one period.
+type slidingLog struct {
+	entries []logEntry // oldest first
+	used    int
+}
+
+type logEntry struct {
+	at   time.Time
+	cost int
+}
+
+func (l *slidingLog) advance(s size, now time.Time) {
+	for len(l.entries) > 0 && now.Sub(l.entries[0].at) >= s.per {
+		l.used -= l.entries[0].cost
+		l.entries = l.entries[1:]
+	}
+}
+
+func (l *slidingLog) remaining(s size, _ time.Time) int { return s.n - l.used }
+
+func (l *slidingLog) wait(s size, now time.Time, cost int) time.Duration {
+	excess := l.used + cost - s.n
+	for _, e := range l.entries {
+		if excess -= e.cost; excess <= 0 {
+			return s.per - now.Sub(e.at)
+		}
+	}
+	return s.per
+}
+
+func (l *slidingLog) take(_ size, now time.Time, cost int) {
+	l.entries = append(l.entries, logEntry{at: now, cost: cost})
+	l.used += cost
+}
+
+func (l *slidingLog) reset(s size, now time.Time) time.Time {
+	if len(l.entries) == 0 {
+		return now
+	}
+	return l.entries[0].at.Add(s.per)
+}
+
+// A slidingCounter estimates a sliding log from the counts of two windows on the
+// clock. Like go-chi/httprate, it rounds the estimate to the nearest unit.
+type slidingCounter struct {
+	start             time.Time
+	previous, current int
+}
+
+func (c *slidingCounter) advance(s size, now time.Time) {
+	age := now.Sub(c.start)
+	if age < s.per {
+		return
+	}
+	c.start, c.previous, c.current = now.Truncate(s.per), c.current, 0
+	if age-s.per >= s.per {
+		c.previous = 0
+	}
+}
+
+func (c *slidingCounter) remaining(s size, now time.Time) int {
+	weight := 1 - float64(now.Sub(c.start))/float64(s.per)
+	return s.n - c.current - int(math.Round(float64(c.previous)*weight))
+}
+
+func (c *slidingCounter) wait(s size, now time.Time, cost int) time.Duration {
+	start, fading, room := c.start, c.previous, s.n-cost-c.current
+	if room < 0 { // not in this window; in the next, this one's count fades
+		start, fading, room = start.Add(s.per), c.current, s.n-cost
+	}
+	weight := (float64(room) + 0.5) / float64(fading) // anything less rounds to room
+	return start.Sub(now) + time.Duration(math.Round((1-weight)*float64(s.per))) + time.Nanosecond
+}
+
+func (c *slidingCounter) take(_ size, _ time.Time, cost int) { c.current += cost }
+
+func (c *slidingCounter) reset(s size, _ time.Time) time.Time { return c.start.Add(s.per) }
+
+// slots counts what is in flight, and forgets it after an idle period.
+type slots struct {
+	used      int
+	lastUse   time.Time
+	forgotten time.Time // what was taken before this no longer counts
+}
+
+func (c *slots) advance(s size, now time.Time) {
+	if s.per > 0 && now.Sub(c.lastUse) >= s.per {
+		c.used, c.forgotten = 0, now
+	}
+}
+
+func (c *slots) remaining(s size, _ time.Time) int { return s.n - c.used }
+
+// wait is a guess: nobody knows when a request in flight will end.
+func (c *slots) wait(size, time.Time, int) time.Duration { return time.Second }
+
+func (c *slots) take(_ size, now time.Time, cost int) {
+	c.used += cost
+	c.lastUse = now
+}
+
+func (c *slots) reset(_ size, now time.Time) time.Time { return now }
+
+func (c *slots) release(taken, now time.Time, cost int) {
+	if !taken.Before(c.forgotten) {
+		c.used -= cost
+		c.lastUse = now
+	}
+}

@@ -1,0 +1,203 @@
+package mock
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"time"
+)
+
+// A visit is one request's way through the mock: arrive, decide, leave.
+type visit struct {
+	caller  caller
+	draws   []draw
+	surveys bool          // it asks the API's limits endpoint
+	decided chan struct{} // for a held request, closed once verdict is set
+	verdict verdict
+}
+
+// A draw is what a request needs under one rule.
+type draw struct {
+	rule   *rule
+	cost   int
+	budget *budget // nil where the rule is unlimited
+}
+
+// A verdict is all that an API needs to word its response.
+type verdict struct {
+	now        time.Time
+	serial     int       // counts requests from 1
+	readings   []reading // of the budgets that the request drew on, after it did
+	survey     []reading // of all the caller's budgets, for the limits endpoint
+	refusedBy  *reading  // of the budgets it did not fit, the last to have room; or nil
+	retryAfter time.Duration
+}
+
+// arrive takes a request as far as its reply, latency included. Unless it fails,
+// which it does only when the request's context ends, the caller must call leave
+// once the request is answered.
+func (m *Mock) arrive(r *http.Request) (*visit, reply, error) {
+	ctx := r.Context()
+	if err := ctx.Err(); err != nil {
+		return nil, reply{}, err
+	}
+	class, err := m.classify(r)
+	if err != nil {
+		return nil, badRequest(err), nil
+	}
+	v := m.newVisit(r, class)
+
+	before, after := m.latency(v)
+	if err := sleep(ctx, before); err != nil {
+		return nil, reply{}, err
+	}
+	if err := m.admit(ctx, v); err != nil {
+		return nil, reply{}, err
+	}
+	if err := sleep(ctx, after); err != nil {
+		m.leave(v)
+		return nil, reply{}, err
+	}
+	return v, m.api.reply(&v.verdict), nil
+}
+
+// newVisit runs the user's cost functions, so it must not hold the lock.
+func (m *Mock) newVisit(r *http.Request, class string) *visit {
+	v := &visit{caller: m.identify(r)}
+	v.surveys = r.Method == http.MethodGet && m.api.limitsPath != "" && r.URL.Path == m.api.limitsPath
+	v.draws = make([]draw, 0, len(m.rules))
+	for _, rule := range m.rules {
+		if rule.appliesTo(&v.caller, class) {
+			v.draws = append(v.draws, draw{rule: rule, cost: rule.cost(r)})
+		}
+	}
+	return v
+}
+
+// latency picks how long the request takes before it is counted, and after.
+func (m *Mock) latency(v *visit) (before, after time.Duration) {
+	c := &m.config
+	if c.maxLatency == 0 {
+		return 0, 0
+	}
+	m.mu.Lock()
+	length, split := m.random.Float64(), m.random.Float64()
+	m.mu.Unlock()
+
+	// No client can give a slot back before the response has come, so the
+	// all-knowing one must not either.
+	if c.hold && slices.ContainsFunc(v.draws, func(d draw) bool { return d.rule.Algorithm == Concurrency }) {
+		split = 0
+	}
+	total := c.minLatency + time.Duration(length*float64(c.maxLatency-c.minLatency))
+	before = time.Duration(split * float64(total))
+	return before, total - before
+}
+
+// admit gives v its verdict.
+func (m *Mock) admit(ctx context.Context, v *visit) error {
+	m.mu.Lock()
+	now := m.nowLocked()
+	m.sweepLocked(now)
+	m.bindLocked(v, now)
+	if !m.config.hold {
+		m.decideLocked(v, now)
+		m.mu.Unlock()
+		return nil
+	}
+	m.holdLocked(v)
+	m.mu.Unlock()
+	return m.await(ctx, v)
+}
+
+// bindLocked finds the budgets that v draws on.
+func (m *Mock) bindLocked(v *visit, now time.Time) {
+	for i := range v.draws {
+		v.draws[i].budget = m.budgetLocked(v.draws[i].rule, &v.caller, now)
+	}
+}
+
+// decideLocked accepts or refuses v, whose budgets have been advanced to now.
+func (m *Mock) decideLocked(v *visit, now time.Time) {
+	v.draws = slices.DeleteFunc(v.draws, func(d draw) bool { return d.budget == nil })
+	refused := slices.ContainsFunc(v.draws, func(d draw) bool { return d.budget.wait(d.cost) > 0 })
+	if refused {
+		m.counts.Refused++
+	} else {
+		m.counts.Accepted++
+		m.inFlight++
+		m.counts.PeakInFlight = max(m.counts.PeakInFlight, m.inFlight)
+	}
+
+	verdict := &v.verdict
+	verdict.now = now
+	verdict.serial = m.counts.Accepted + m.counts.Refused
+	verdict.readings = make([]reading, len(v.draws))
+	for i, d := range v.draws {
+		b := d.budget
+		lacking := refused && b.wait(d.cost) > 0
+		switch {
+		case !refused:
+			b.take(d.cost)
+		case d.rule.CountRefused:
+			// A refusal that costs too much to ever fit is charged a whole budget.
+			cost := min(d.cost, b.size.capacity)
+			b.take(cost)
+			b.release(now, now, cost)
+		}
+		verdict.readings[i] = b.read(d.cost)
+		// Measured after the charge, which may have made the wait longer.
+		if lacking && b.wait(d.cost) > verdict.retryAfter {
+			verdict.refusedBy, verdict.retryAfter = &verdict.readings[i], b.wait(d.cost)
+		}
+	}
+	if v.surveys {
+		verdict.survey = m.surveyLocked(&v.caller, now)
+	}
+}
+
+func (m *Mock) surveyLocked(c *caller, now time.Time) []reading {
+	readings := make([]reading, 0, len(m.rules))
+	for _, r := range m.rules {
+		if b := m.budgetLocked(r, c, now); b != nil {
+			readings = append(readings, b.read(0))
+		}
+	}
+	return readings
+}
+
+// leave ends a visit, and frees its slots. It does nothing if v is nil.
+func (m *Mock) leave(v *visit) {
+	if v == nil || v.verdict.refusedBy != nil {
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.inFlight--
+	now, freed := m.nowLocked(), false
+	for _, d := range v.draws {
+		d.budget.release(v.verdict.now, now, d.cost)
+		freed = freed || d.rule.Algorithm == Concurrency
+	}
+	if freed {
+		m.dispatchLocked()
+	}
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	if d <= 0 {
+		return nil
+	}
+	if ctx.Done() == nil {
+		time.Sleep(d) // allocates nothing, which long simulations notice
+		return nil
+	}
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
