@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/politely-go/politely/mock"
@@ -40,13 +41,15 @@ func TestHeaderFamilies(t *testing.T) {
 		mock.RetryAfterOnly:        {},
 		mock.Bare:                  {},
 	} {
-		inBubble(t, string(family), func(t *testing.T) {
-			want["Date"], want["Content-Type"] = "Sat, 01 Jan 2000 00:00:10 GMT", "application/json"
-			a := midWindow(t, mock.Dialect{Headers: family})
-			a.wantHeaders(t, want)
-			if len(a.header) != len(want) {
-				t.Errorf("headers are %v, want only %v", slices.Sorted(maps.Keys(a.header)), want)
-			}
+		t.Run(string(family), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				want["Date"], want["Content-Type"] = "Sat, 01 Jan 2000 00:00:10 GMT", "application/json"
+				a := midWindow(t, mock.Dialect{Headers: family})
+				a.wantHeaders(t, want)
+				if len(a.header) != len(want) {
+					t.Errorf("headers are %v, want only %v", slices.Sorted(maps.Keys(a.header)), want)
+				}
+			})
 		})
 	}
 }
@@ -74,8 +77,10 @@ func TestResets(t *testing.T) {
 		{mock.IETF10, mock.ResetAbsent, "RateLimit", `"default";r=8`},
 		{mock.UnitSuffix, mock.ResetAbsent, reset + "-Requests", ""},
 	} {
-		inBubble(t, string(tt.family)+"/"+string(tt.reset), func(t *testing.T) {
-			midWindow(t, mock.Dialect{Headers: tt.family, Reset: tt.reset}).wantHeaders(t, headers{tt.header: tt.want})
+		t.Run(string(tt.family)+"/"+string(tt.reset), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				midWindow(t, mock.Dialect{Headers: tt.family, Reset: tt.reset}).wantHeaders(t, headers{tt.header: tt.want})
+			})
 		})
 	}
 }
@@ -85,8 +90,10 @@ func TestSkew(t *testing.T) {
 		5 * time.Minute:  {"Date": "Sat, 01 Jan 2000 00:05:10 GMT", "X-RateLimit-Reset": strconv.Itoa(midnight + 361)},
 		-5 * time.Minute: {"Date": "Fri, 31 Dec 1999 23:55:10 GMT", "X-RateLimit-Reset": strconv.Itoa(midnight - 239)},
 	} {
-		inBubble(t, skew.String(), func(t *testing.T) {
-			midWindow(t, mock.Dialect{Headers: mock.XRateLimitEpoch}, mock.WithSkew(skew)).wantHeaders(t, want)
+		t.Run(skew.String(), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				midWindow(t, mock.Dialect{Headers: mock.XRateLimitEpoch}, mock.WithSkew(skew)).wantHeaders(t, want)
+			})
 		})
 	}
 }
@@ -112,9 +119,11 @@ func TestSeveralBudgets(t *testing.T) {
 			"X-RateLimit-Limit-Tokens": "600", "X-RateLimit-Remaining-Tokens": "570", "X-RateLimit-Reset-Tokens": "3s",
 		},
 	} {
-		inBubble(t, string(family), func(t *testing.T) {
-			m := newMock(t, mock.Generic(mock.Dialect{Headers: family}, rules...))
-			call{cost: 30}.spend(t, m, 1).wantHeaders(t, want)
+		t.Run(string(family), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				m := newMock(t, mock.Generic(mock.Dialect{Headers: family}, rules...))
+				call{cost: 30}.spend(t, m, 1).wantHeaders(t, want)
+			})
 		})
 	}
 }
@@ -134,14 +143,16 @@ func TestRefusals(t *testing.T) {
 		"403":              {mock.Dialect{Status: http.StatusForbidden}, 403, "60", body},
 		"503":              {mock.Dialect{Status: http.StatusServiceUnavailable}, 503, "60", body},
 	} {
-		inBubble(t, name, func(t *testing.T) {
-			m := newMock(t, mock.Generic(tt.dialect, perMinute(1)))
-			call{}.spend(t, m, 1)
-			a := call{}.send(t, m)
-			wantEqual(t, "status", a.status, tt.status)
-			a.wantWait(t, tt.wait)
-			a.wantBody(t, tt.body)
-			wantEqual(t, "counts", m.Counts(), mock.Counts{Accepted: 1, Refused: 1, PeakInFlight: 1})
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				m := newMock(t, mock.Generic(tt.dialect, perMinute(1)))
+				call{}.spend(t, m, 1)
+				a := call{}.send(t, m)
+				wantEqual(t, "status", a.status, tt.status)
+				a.wantWait(t, tt.wait)
+				a.wantBody(t, tt.body)
+				wantEqual(t, "counts", m.Counts(), mock.Counts{Accepted: 1, Refused: 1, PeakInFlight: 1})
+			})
 		})
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"io"
 	"net/http"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/politely-go/politely/mock"
@@ -15,12 +14,6 @@ const (
 	// midnight is when a synctest bubble starts, in seconds since 1970.
 	midnight = 946684800
 )
-
-// inBubble runs f as a subtest on virtual time.
-func inBubble(t *testing.T, name string, f func(*testing.T)) {
-	t.Helper()
-	t.Run(name, func(t *testing.T) { synctest.Test(t, f) })
-}
 
 func newMock(tb testing.TB, api mock.API, opts ...mock.Option) *mock.Mock {
 	tb.Helper()

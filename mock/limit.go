@@ -98,7 +98,7 @@ func (l Limit) validate() error {
 func checkSize(n int, per time.Duration, burst int) error {
 	switch {
 	case n < 1 && n != Unlimited:
-		return fmt.Errorf("N is %d, want at least 1, or Unlimited", n)
+		return fmt.Errorf("invalid N, %d: want at least 1, or Unlimited", n)
 	case per < 0:
 		return fmt.Errorf("negative Per, %v", per)
 	case burst < 0:

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strconv"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/politely-go/politely/mock"
@@ -42,17 +43,19 @@ func TestAlgorithms(t *testing.T) {
 			{20, 6, "0", "40", "46"}, {90, 3, "0", "30", "6"}, {240, 6, "0", "60", "66"},
 		},
 	} {
-		inBubble(t, string(algorithm), func(t *testing.T) {
-			m := newMock(t, generic(mock.Rule{Algorithm: algorithm, N: 6, Per: time.Minute}))
-			for _, s := range steps {
-				time.Sleep(time.Until(time.Unix(midnight+int64(s.at), 0)))
-				call{}.spend(t, m, s.n).wantHeaders(t, headers{
-					"X-RateLimit-Limit": "6", "X-RateLimit-Remaining": s.remaining, "X-RateLimit-Reset": s.reset,
-				})
-				if s.retryAfter != "" {
-					call{}.exhaust(t, m, 0).wantWait(t, s.retryAfter)
+		t.Run(string(algorithm), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				m := newMock(t, generic(mock.Rule{Algorithm: algorithm, N: 6, Per: time.Minute}))
+				for _, s := range steps {
+					time.Sleep(time.Until(time.Unix(midnight+int64(s.at), 0)))
+					call{}.spend(t, m, s.n).wantHeaders(t, headers{
+						"X-RateLimit-Limit": "6", "X-RateLimit-Remaining": s.remaining, "X-RateLimit-Reset": s.reset,
+					})
+					if s.retryAfter != "" {
+						call{}.exhaust(t, m, 0).wantWait(t, s.retryAfter)
+					}
 				}
-			}
+			})
 		})
 	}
 }
@@ -60,67 +63,81 @@ func TestAlgorithms(t *testing.T) {
 // Retry-After is the first whole second at which the request fits.
 func TestRetryAfterIsExact(t *testing.T) {
 	for _, algorithm := range rateAlgorithms {
-		inBubble(t, string(algorithm), func(t *testing.T) {
-			m := newMock(t, generic(mock.Rule{Algorithm: algorithm, N: 17, Per: 47 * time.Second, Cost: byLength}))
-			random := rand.New(rand.NewPCG(1, 2))
-			for range 300 {
-				time.Sleep(time.Duration(random.Int64N(int64(3 * time.Second))))
-				c := call{cost: 1 + random.IntN(8)}
-				a := c.send(t, m)
-				if a.status == http.StatusOK {
-					continue
+		t.Run(string(algorithm), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				m := newMock(t, generic(mock.Rule{Algorithm: algorithm, N: 17, Per: 47 * time.Second, Cost: byLength}))
+				random := rand.New(rand.NewPCG(1, 2))
+				for range 300 {
+					time.Sleep(time.Duration(random.Int64N(int64(3 * time.Second))))
+					c := call{cost: 1 + random.IntN(8)}
+					a := c.send(t, m)
+					if a.status == http.StatusOK {
+						continue
+					}
+					seconds, err := strconv.Atoi(a.header.Get("Retry-After"))
+					if err != nil {
+						t.Fatal(err)
+					}
+					time.Sleep(time.Duration(seconds-1) * time.Second)
+					c.exhaust(t, m, 0)
+					time.Sleep(time.Second)
+					c.spend(t, m, 1)
 				}
-				seconds, err := strconv.Atoi(a.header.Get("Retry-After"))
-				if err != nil {
-					t.Fatal(err)
+				if m.Counts().Refused == 0 {
+					t.Error("nothing was refused, so nothing was checked")
 				}
-				time.Sleep(time.Duration(seconds-1) * time.Second)
-				c.exhaust(t, m, 0)
-				time.Sleep(time.Second)
-				c.spend(t, m, 1)
-			}
-			if m.Counts().Refused == 0 {
-				t.Error("nothing was refused, so nothing was checked")
-			}
+			})
 		})
 	}
 }
 
 func TestRules(t *testing.T) {
-	inBubble(t, "a bucket holds its burst", func(t *testing.T) {
-		m := newMock(t, generic(mock.Rule{Algorithm: mock.TokenBucket, N: 60, Per: time.Minute, Burst: 3}))
-		call{}.exhaust(t, m, 3).wantHeaders(t, headers{"X-RateLimit-Limit": "3", "X-RateLimit-Reset": "3"})
-		time.Sleep(time.Hour)
-		call{}.exhaust(t, m, 3)
+	t.Run("a bucket holds its burst", func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			m := newMock(t, generic(mock.Rule{Algorithm: mock.TokenBucket, N: 60, Per: time.Minute, Burst: 3}))
+			call{}.exhaust(t, m, 3).wantHeaders(t, headers{"X-RateLimit-Limit": "3", "X-RateLimit-Reset": "3"})
+			time.Sleep(time.Hour)
+			call{}.exhaust(t, m, 3)
+		})
 	})
-	inBubble(t, "a request is charged to all its rules or none", func(t *testing.T) {
-		m := newMock(t, generic(perMinute(2), mock.Rule{Name: "hour", N: 3, Per: time.Hour}))
-		call{}.exhaust(t, m, 2).wantHeaders(t, headers{"X-RateLimit-Limit": "2", "Retry-After": "60"})
-		time.Sleep(time.Minute)
-		call{}.exhaust(t, m, 1).wantHeaders(t, headers{"X-RateLimit-Limit": "3", "Retry-After": "3540"})
+	t.Run("a request is charged to all its rules or none", func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			m := newMock(t, generic(perMinute(2), mock.Rule{Name: "hour", N: 3, Per: time.Hour}))
+			call{}.exhaust(t, m, 2).wantHeaders(t, headers{"X-RateLimit-Limit": "2", "Retry-After": "60"})
+			time.Sleep(time.Minute)
+			call{}.exhaust(t, m, 1).wantHeaders(t, headers{"X-RateLimit-Limit": "3", "Retry-After": "3540"})
+		})
 	})
-	inBubble(t, "a cost is in the rule's units", func(t *testing.T) {
-		m := newMock(t, generic(mock.Rule{N: 100, Per: time.Minute, Cost: byLength}))
-		call{cost: 30}.exhaust(t, m, 3).wantHeaders(t, headers{"X-RateLimit-Remaining": "10"})
-		call{cost: 10}.exhaust(t, m, 1)
-		call{cost: 0}.spend(t, m, 5)
+	t.Run("a cost is in the rule's units", func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			m := newMock(t, generic(mock.Rule{N: 100, Per: time.Minute, Cost: byLength}))
+			call{cost: 30}.exhaust(t, m, 3).wantHeaders(t, headers{"X-RateLimit-Remaining": "10"})
+			call{cost: 10}.exhaust(t, m, 1)
+			call{cost: 0}.spend(t, m, 5)
+		})
 	})
-	inBubble(t, "a refused request can count", func(t *testing.T) {
-		m := newMock(t, generic(mock.Rule{Algorithm: mock.SlidingLog, N: 1, Per: time.Minute, CountRefused: true}))
-		call{}.spend(t, m, 1)
-		time.Sleep(50 * time.Second)
-		call{}.exhaust(t, m, 0).wantWait(t, "60")
+	t.Run("a refused request can count", func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			m := newMock(t, generic(mock.Rule{Algorithm: mock.SlidingLog, N: 1, Per: time.Minute, CountRefused: true}))
+			call{}.spend(t, m, 1)
+			time.Sleep(50 * time.Second)
+			call{}.exhaust(t, m, 0).wantWait(t, "60")
+		})
 	})
-	inBubble(t, "no rules refuse nothing", func(t *testing.T) {
-		call{}.spend(t, newMock(t, generic()), 100).wantHeaders(t, headers{"X-RateLimit-Limit": ""})
+	t.Run("no rules refuse nothing", func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			call{}.spend(t, newMock(t, generic()), 100).wantHeaders(t, headers{"X-RateLimit-Limit": ""})
+		})
 	})
-	inBubble(t, "a spent budget outlives a crowd of passers-by", func(t *testing.T) {
-		m := newMock(t, generic(mock.Rule{Algorithm: mock.TokenBucket, N: 1, Per: time.Second, Burst: 1000, Cost: byLength}))
-		call{key: "regular", cost: 1000}.spend(t, m, 1)
-		for i := range 2500 {
-			call{key: strconv.Itoa(i), cost: 1}.spend(t, m, 1)
-			time.Sleep(100 * time.Millisecond)
-		}
-		call{key: "regular", cost: 250}.exhaust(t, m, 1)
+	t.Run("a spent budget outlives a crowd of passers-by", func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			m := newMock(t, generic(mock.Rule{Algorithm: mock.TokenBucket, N: 1, Per: time.Second, Burst: 1000, Cost: byLength}))
+			call{key: "regular", cost: 1000}.spend(t, m, 1)
+			for i := range 2500 {
+				call{key: strconv.Itoa(i), cost: 1}.spend(t, m, 1)
+				time.Sleep(100 * time.Millisecond)
+			}
+			call{key: "regular", cost: 250}.exhaust(t, m, 1)
+		})
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"regexp"
 	"slices"
 	"time"
 )
@@ -54,10 +55,12 @@ const (
 	PerIP Scope = "ip"
 )
 
-// Unlimited, as the N of a [Rule] or a [Limit], switches the limit off.
+// Unlimited switches a limit off, when it is the N of a [Rule] or a [Limit].
 const Unlimited = -1
 
 const unitRequests = "requests"
+
+var unitPattern = regexp.MustCompile(`^[\w-]+$`)
 
 // A Rule is one limit that a mock enforces. A request must fit every rule that
 // applies to it, and is charged to all of them or none.
@@ -84,7 +87,8 @@ type Rule struct {
 	// Unit names what is counted, in dialects that say. The default is "requests".
 	Unit string
 	// Cost returns how many units a request takes; less than 0 counts as 0. It
-	// must be safe for concurrent use. By default each request takes 1.
+	// must be safe for concurrent use, and put back any of the body that it reads.
+	// By default each request takes 1.
 	Cost func(*http.Request) int
 	// CountRefused charges refused requests too, which can put a bucket in debt by
 	// up to its Burst. By default they are free.
@@ -149,6 +153,9 @@ func (m *Mock) addRule(s spec) error {
 func (s *spec) validate() error {
 	if s.Algorithm != Concurrency && s.Per == 0 {
 		return errors.New("no Per is given: want the length of the window")
+	}
+	if !unitPattern.MatchString(s.Unit) {
+		return fmt.Errorf("its Unit %q cannot be part of a header's name: want letters, digits, - and _", s.Unit)
 	}
 	return cmp.Or(
 		checkSize(s.N, s.Per, s.Burst),
