@@ -1,0 +1,122 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/politely-go/politely/internal/sim"
+)
+
+func TestServesUntilInterrupted(t *testing.T) {
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	output, stdout := io.Pipe()
+	status := make(chan int, 1)
+	go func() {
+		status <- run(ctx, strings.Fields("-api kataven -addr 127.0.0.1:0 -limit per-hour=3"), stdout, t.Output())
+		_ = stdout.Close()
+	}()
+
+	lines := bufio.NewScanner(output)
+	lines.Scan()
+	url, ok := strings.CutPrefix(lines.Text(), "serving kataven on ")
+	if !ok {
+		t.Fatalf("the first line is %q, want the URL", lines.Text())
+	}
+	if got := (sim.Job{Requests: 5, Request: sim.Get(url, "key")}).Run(&http.Client{}); got.Succeeded != 3 {
+		t.Errorf("job: %+v, want 3 to succeed", got)
+	}
+
+	interrupt()
+	lines.Scan()
+	if got, want := lines.Text(), "accepted 3, refused 2"; got != want {
+		t.Errorf("the last line is %q, want %q", got, want)
+	}
+	if got := <-status; got != exitOK {
+		t.Errorf("exit status %d, want %d", got, exitOK)
+	}
+}
+
+func TestFlagsShapeTheMock(t *testing.T) {
+	// Each job is 300 requests with two keys in turn.
+	for _, tt := range []struct {
+		args      string
+		succeeded int
+		elapsed   time.Duration
+	}{
+		{"-api kataven", 120, 0},
+		{"-api kataven -account a=ann,acme -account b===,acme", 60, 0},
+		{"-api hivelocity -limit authenticated=10/100s -latency 1s", 30, 300 * time.Second},
+		{"-api managed-dev -limit read=1/1h,7 -limit read@b===unlimited", 157, 0},
+		{"-api managed-dev -limit read=9/1h,7 -algorithm fixed-window", 18, 0},
+		{"-api cloudsmith-downloads -limit downloads=5/1h -algorithm clock-window -skew 59m -latency 1s-1s", 10, 300 * time.Second},
+		{"-api managed-dev -limit read=1/3s -latency 1s -count-refused", 2, 300 * time.Second},
+	} {
+		t.Run(tt.args, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				s, err := parseFlags(strings.Fields(tt.args), io.Discard)
+				if err != nil {
+					t.Fatal(err)
+				}
+				got := sim.Job{Requests: 300, Request: sim.Get("https://api.example.test", "a", "b==")}.Run(s.mock.Client())
+				if got.Succeeded != tt.succeeded || got.Elapsed != tt.elapsed {
+					t.Errorf("got %+v, want %d to succeed in %v", got, tt.succeeded, tt.elapsed)
+				}
+			})
+		})
+	}
+}
+
+func TestTierAndDefaultAddress(t *testing.T) {
+	s, err := parseFlags(strings.Fields("-api cloudsmith -tier premium -account cheap=,,standard"), io.Discard)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if want := "127.0.0.1:8429"; s.addr != want {
+		t.Errorf("address %q, want %q", s.addr, want)
+	}
+	for key, want := range map[string]string{"any": "10800", "cheap": "5400"} {
+		w := httptest.NewRecorder()
+		s.mock.ServeHTTP(w, sim.Get("/", key)(0))
+		if got := w.Header().Get("X-RateLimit-Limit"); got != want {
+			t.Errorf("the limit of key %q is %s, want %s", key, got, want)
+		}
+	}
+}
+
+func TestExitsWithAMessage(t *testing.T) {
+	taken := httptest.NewServer(http.NotFoundHandler())
+	defer taken.Close()
+	for _, tt := range []struct {
+		args   string
+		status int
+		want   string
+	}{
+		{"-h", exitOK, "-limit NAME[@OWNER]=N[/PER][,BURST]"},
+		{"", exitUsage, `-api is "", want one of cloudsmith, `},
+		{"kataven", exitUsage, `unexpected argument "kataven"`},
+		{"-api kataven -addr=", exitUsage, "-addr is empty"},
+		{"-api warmhub -tier gold", exitUsage, `unknown tier "gold": want one of ["free" "pro" "enterprise"]`},
+		{"-api kataven -limit hourly=5", exitUsage, `unknown limit "hourly": want one of ["per-minute"`},
+		{"-limit 60/8s", exitUsage, "want NAME"},
+		{"-limit read=0", exitUsage, `bad N "0"`},
+		{"-limit read=5/minute", exitUsage, `bad PER "minute"`},
+		{"-limit read=5,x", exitUsage, `bad BURST "x"`},
+		{"-account k", exitUsage, "want KEY="},
+		{"-latency 2s-1s", exitUsage, "rising range"},
+		{"-api kataven -addr " + taken.Listener.Addr().String(), exitFailed, "-addr: listen tcp"},
+	} {
+		var output strings.Builder
+		status := run(t.Context(), strings.Fields(tt.args), &output, &output)
+		if status != tt.status || !strings.Contains(output.String(), tt.want) {
+			t.Errorf("%q: status %d and output %q, want %d and %q", tt.args, status, &output, tt.status, tt.want)
+		}
+	}
+}
