@@ -14,6 +14,7 @@ var namedDateLayouts = []string{
 	"Monday, 02-Jan-06 15:04:05 GMT",
 	"Monday, 02-Jan-06 15:04:05 UTC",
 	time.ANSIC,
+	"Monday, January 2, 2006 3:04:05 PM GMT",
 	"Mon Jan _2 15:04:05 UTC 2006",
 	"Mon Jan 2 2006 15:04:05 GMT-0700", // JavaScript
 }

@@ -51,11 +51,14 @@ func decompress(body []byte, contentEncoding string) []byte {
 			return plain
 		}
 	}
+	if utf8.Valid(body) {
+		return body
+	}
 	// Raw deflate has no header at all, so it must be declared or end exactly
 	// where the body does.
 	raw := bytes.NewReader(body)
 	plain, whole := inflate(flate.NewReader(raw))
-	declared := strings.EqualFold(contentEncoding, "deflate") && !utf8.Valid(body)
+	declared := strings.EqualFold(contentEncoding, "deflate")
 	if len(plain) > 0 && (declared || whole && raw.Len() == 0) {
 		return plain
 	}
@@ -103,14 +106,16 @@ func detectWide(b []byte) encoding.Encoding {
 	return nil
 }
 
-// isUTF8 is utf8.Valid, but allows the last character to be cut short.
+// isUTF8 is utf8.Valid, but allows the last character to be cut short when
+// others before it have shown the encoding.
 func isUTF8(b []byte) bool {
+	multibyte := false
 	for len(b) > 0 {
 		r, size := utf8.DecodeRune(b)
 		if r == utf8.RuneError && size == 1 {
-			return !utf8.FullRune(b)
+			return multibyte && !utf8.FullRune(b)
 		}
-		b = b[size:]
+		b, multibyte = b[size:], multibyte || size > 1
 	}
 	return true
 }

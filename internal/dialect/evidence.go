@@ -16,7 +16,7 @@ func anyOf(alternatives ...string) *regexp.Regexp {
 // Patterns for codes, which are squashed.
 var (
 	limitCode = anyOf(
-		`ratelimit(?:ed|exceeded|reached|hit|error|exception|$)`,
+		`ratelimit(?:ed|exceeded|reached|hit|error|exception|.*violation|$)`,
 		`throttl(?:ed|ing|e)(?:exception|error|violation|user|api|$)`,
 		`toomany(?:api|concurrent)?(?:requests|calls)`,
 		`(?:requests?|calls?|query|daily|hourly|bandwidth|concurrency|concurrent)(?:limit|quota|rate)(?:exceeded|reached)`,
@@ -28,7 +28,8 @@ var (
 	quotaCode   = anyOf(`(?:quota|limit)(?:exceeded|reached)`, `resourceexhausted`, `overlimit`)
 	trafficCode = anyOf(`^usagelimits$`, `.quota$`)
 	billingCode = anyOf(
-		`insufficient(?:quota|credits?|balance|funds)`, `billing`, `paymentrequired`,
+		`insufficient(?:quota|credits?|balance|funds)`, `paymentrequired`, `accountoverdue`,
+		`billing(?:hardlimit|limit|notactive|disabled|error|required|suspended)`,
 		`spend(?:ing)?(?:limit|cap)`, `(?:outof|no)credits`, `(?:credits?|balance)(?:exhausted|depleted)`,
 		`exceededcurrentquota`, `budgetexceeded`,
 	)
@@ -38,21 +39,26 @@ var (
 var (
 	limitProse = anyOf(
 		`\b(?:rate|requests?|calls?|concurrency|throttl\w+)[ _-]?(?:limit|quota)s?(?: \S+){0,4}?[ _](?:exceeded|reached|hit|exhausted)\b`,
-		`\b(?:exceed(?:ed|s)|reached|hit|over)(?: \S+){0,4}? (?:rate|requests?|calls?|concurrency)[ -]?(?:limit|quota)`,
+		`\b(?:exceed(?:ed|s|ing)|reached|hit|over)(?: \S+){0,4}? (?:rate|requests?|calls?|concurrency)[ -]?(?:limit|quota)`,
 		`\b(?:being|been|are|is|was|were|request)(?: \w+ly)? (?:rate[ -]?limited|throttled)`,
 		`^(?:rate[ -]?limited|throttled)\b`,
-		`\btoo many (?:\w+ )?(?:requests|calls)\b`, `\brate exceeded`, `\bslow down\b`,
-		`\breduce your request rate`, `\bover (?:qps|rate)\b`, `\babuse detection`,
-		`\b(?:requests|calls)(?: are)? too (?:fast|quickly|frequent)`,
+		`\btoo many (?:\w+ )?(?:requests|calls)\b`, `\btoo much request weight`, `\brate exceeded`, `\bslow down\b`,
+		`\brequest rate is (?:too )?(?:high|large)`, `\bover (?:qps|rate)\b`, `\babuse detection`,
+		`\b(?:requests?|calls|access)(?: are| is)? too (?:fast|quickly|frequent)`,
 	)
-	// Before such a phrase, these words make it a denial or a warning.
-	hedge = regexp.MustCompile(`(?:\b(?:not|no|never|if|when|unless|avoid|prevent|may|might|could|will|would|once|whether)\b|n't)[^.;:!]*$`)
+	// Earlier in its clause, these words turn a statement into a denial, a
+	// warning or advice.
+	hedge       = regexp.MustCompile(`\b(?:not|no|never|if|when|unless|once|whether|avoid|prevent|reduce|may|might|could|will|would|consider|try|reducing|lowering)\b|n't`)
+	clauseBreak = regexp.MustCompile(`^.*(?:[.,;:!?] |\b(?:because|since|due to) )`)
+	// sizeProse shows a limit on one request's size rather than on their rate.
+	sizeProse = regexp.MustCompile(`\b(?:batch|size|length|payload|bytes|\d* ?[kmg]i?b)\b`)
 
-	quotaProse   = regexp.MustCompile(`(?:quota|limit).*(?:exceeded|reached|exhausted)|(?:exceeded|reached|out of).*(?:quota|limit)`)
-	trafficProse = regexp.MustCompile(`\b(?:requests|queries|calls|call volume|per[ -](?:second|minute|hour|day))\b`)
+	quotaProse   = regexp.MustCompile(`(?:quota|limit).*?(?:exceeded|reached|exhausted)|(?:exceeded|reached|out of).*?(?:quota|limit)`)
+	trafficProse = regexp.MustCompile(`\b(?:requests|queries|calls|call volume|api limit|per[ -](?:second|minute|hour|day))(?:$|[^.\w]|\.$|\. )`)
 	deniedProse  = anyOf(
 		`permission`, `\bright`, `privilege`, `\bscopes?\b`, `denied`, `authori[sz]`, `authenticat`, `credential`,
 		`not (?:accessible|allowed|permitted)`, `\baccess\b`, `invalid`, `expired`, `suspended`, `\badmin`,
+		`\bmust\b`, `requires?d?\b`, `\bonly\b`, `\brole\b`, `disabled`, `archived`, `insufficient`, `\bcan(?:not|'t)\b`,
 	)
 	outageProse  = anyOf(`maintenance`, `outage`, `upstream`, `database`, `deploy`)
 	billingProse = anyOf(
@@ -91,15 +97,13 @@ func (r *response) isRefusal(wait Moment) bool {
 // The request that takes the last credit may be forbidden for reasons of its
 // own, so a spent budget decides only when the body offers no other reason.
 func (r *response) forbiddenForRate(spent bool, wait Moment) bool {
-	waits := wait.Stated() && (spent || !r.repeatsReset(wait))
-	switch {
-	case len(r.messages) == 0 && len(r.codes) == 0:
-		return spent || waits
-	case matchesAny(deniedProse, r.messages) || matchesAny(deniedProse, r.codes):
-		return false
-	default:
-		return waits || spent && r.saysQuota()
+	if spent && r.saysQuota() {
+		return true
 	}
+	if matchesAny(deniedProse, r.messages) || matchesAny(deniedProse, r.codes) {
+		return false
+	}
+	return spent || wait.Until(r.now) > 0 && !r.repeatsReset(wait)
 }
 
 // repeatsReset reports whether wait is just some bucket's reset, which several
@@ -119,14 +123,14 @@ func (r *response) saysLimited() bool {
 		return true
 	}
 	// A quota may as well be on storage or seats.
-	return r.saysQuota() && (matchesAny(trafficCode, r.codes) || slices.ContainsFunc(r.messages, func(m string) bool {
-		return trafficProse.MatchString(m) && asserts(quotaProse, m)
-	}))
+	return r.saysQuota() && matchesAny(trafficCode, r.codes) || slices.ContainsFunc(r.messages, func(m string) bool {
+		return trafficProse.MatchString(m) && !sizeProse.MatchString(m) && asserts(quotaProse, m)
+	})
 }
 
 // limitReason returns the header that names the limiter that fired, or "".
 func (r *response) limitReason() string {
-	return r.headers.ending("ratelimitedreason", "ratelimitreason", "ratelimitproblem")
+	return strings.ToLower(r.headers.ending("ratelimitedreason", "ratelimitreason", "ratelimitproblem"))
 }
 
 func (r *response) saysQuota() bool {
@@ -137,13 +141,17 @@ func isLimitCode(code string) bool {
 	return limitCode.MatchString(code) && !settingCode.MatchString(code)
 }
 
-func assertsLimit(message string) bool { return asserts(limitProse, message) }
+func assertsLimit(message string) bool {
+	return asserts(limitProse, message) && (strings.Contains(message, "rate") || !sizeProse.MatchString(message))
+}
 
 // asserts reports whether message has the phrase as a statement of fact.
 func asserts(phrase *regexp.Regexp, message string) bool {
 	const maxMatches = 4
+	message = strings.ReplaceAll(message, "not because", "not") // one clause, unlike any other "because"
 	for _, at := range phrase.FindAllStringIndex(message, maxMatches) {
-		if !hedge.MatchString(message[:at[1]]) {
+		clause := len(clauseBreak.FindString(message[:at[0]]))
+		if !hedge.MatchString(message[clause:at[1]]) {
 			return true
 		}
 	}

@@ -42,7 +42,7 @@ func classify(header string) *field {
 
 	words := strings.FieldsFunc(wordBreaks.Replace(lower), func(r rune) bool { return r == '-' })
 	words = f.takeRole(f.takeAnchor(words))
-	if f.role == roleNone || !f.sure && slices.ContainsFunc(words, func(w string) bool { return foreignWords[w] }) {
+	if f.role == roleNone || slices.ContainsFunc(words, func(w string) bool { return waitWords[w] || foreignWords[w] && !f.sure }) {
 		return &field{header: header}
 	}
 	if millisecondHeaders[lower] {
@@ -79,7 +79,7 @@ func (f *field) takeAnchor(words []string) []string {
 // takeLooseAnchor is takeAnchor for names without "rate", such as
 // X-User-Limit-Remaining and X-Quota-Reset.
 func (f *field) takeLooseAnchor(words []string) []string {
-	if slices.Contains(words, "quota") {
+	if slices.Contains(words, "quota") || slices.Contains(words, "qps") {
 		f.role, f.likely = roleBare, true
 	}
 	anchor := slices.Index(words, "limit")
@@ -163,6 +163,8 @@ func (f *field) qualify(word, previous string) string {
 		if unitPrefixes[previous] {
 			f.unit = previous + "-" + word
 		}
+	case word == "token" && f.sure && !credentialWords[previous]:
+		f.unit = "tokens"
 	case word == "api":
 		f.likely = true
 	case word == "qps" || word == "rps":

@@ -17,12 +17,31 @@ const (
 var (
 	memo     [memoSize]atomic.Pointer[field]
 	memoSeed = maphash.MakeSeed()
+)
 
-	unrelated = new(field)
+var (
+	unrelated      = new(field)
+	dateField      = classify("Date")
+	limitField     = classify("X-Ratelimit-Limit")
+	remainingField = classify("X-Ratelimit-Remaining")
+	resetField     = classify("X-Ratelimit-Reset")
 )
 
 // fieldOf returns classify(header), which the caller must not change.
 func fieldOf(header string) *field {
+	switch header { // What nearly every response has is not worth hashing.
+	case "Date":
+		return dateField
+	case "Content-Type", "Content-Length", "Content-Encoding", "Cache-Control", "Connection",
+		"Server", "Vary", "Etag", "Last-Modified", "Set-Cookie", "X-Request-Id":
+		return unrelated
+	case "X-Ratelimit-Limit":
+		return limitField
+	case "X-Ratelimit-Remaining":
+		return remainingField
+	case "X-Ratelimit-Reset":
+		return resetField
+	}
 	if len(header) > maxHeaderName {
 		return unrelated
 	}

@@ -63,8 +63,11 @@ func parseMoment(s string, unit time.Duration) Moment {
 }
 
 func numericMoment(d decimal, unit time.Duration) Moment {
-	if d.whole < minEpoch*max(int64(time.Second/unit), 1) {
+	if d.whole < minEpoch || unit == time.Millisecond && d.whole < minEpoch*1000 {
 		return delay(d, unit)
+	}
+	if d.whole < maxEpoch && d.places == 0 { // the usual date, without the divisions below
+		return Moment{At: time.Unix(d.whole, 0).UTC(), Grain: time.Second}
 	}
 	for unit, perSecond := time.Second, int64(1); unit > 0; unit, perSecond = unit/1000, perSecond*1000 {
 		if seconds := d.whole / perSecond; minEpoch <= seconds && seconds < maxEpoch {
@@ -105,8 +108,16 @@ func parseDelay(s string) Moment {
 	return sum
 }
 
+// parseClockDelay reads "07:13:56", or "14.07:13:56" with days as .NET writes it.
 func parseClockDelay(s string) Moment {
 	var sum Moment
+	if days, clock, ok := strings.Cut(s, "."); ok && strings.Count(clock, ":") == 2 {
+		d, ok := parseDecimal(days)
+		if !ok {
+			return Moment{}
+		}
+		sum.After, s = d.times(day), clock
+	}
 	for unit := time.Hour; unit >= time.Second; unit /= 60 {
 		var part string
 		part, s, _ = strings.Cut(s, ":")

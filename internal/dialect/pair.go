@@ -2,8 +2,7 @@ package dialect
 
 import "strings"
 
-// readPair reads "32/40", used of limit; "100/minute", a rate; or "20:1", a
-// limit and its window in seconds.
+// readPair reads "32/40", used of limit, or "20:1", a limit and its window in seconds.
 func (g *group) readPair(b *Bucket, pair string, r role) {
 	if left, right, ok := strings.Cut(pair, "/"); ok {
 		b.setFraction(trim(left), trim(right), r)
@@ -38,11 +37,7 @@ func cutWindowed(pair string) (count, window string) {
 func (b *Bucket) setFraction(left, right string, r role) {
 	n, limit := parseCount(left), parseCount(right)
 	switch {
-	case n == unstated:
-	case limit == unstated:
-		if b.Window = parseSpan(right, 0); b.Window > 0 && (r == roleBare || r == roleLimit) {
-			b.Limit = n
-		}
+	case n == unstated || limit == unstated:
 	case r == roleRemaining:
 		b.Limit, b.Remaining = limit, n
 	default:

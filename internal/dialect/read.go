@@ -73,7 +73,11 @@ func readBuckets(lines []line, buf []Bucket) []Bucket {
 	}
 	for len(lines) > 0 && len(buf) < maxBuckets {
 		n := groupLen(lines)
-		buf = readGroup(lines[:n], buf)
+		if b := (Bucket{}); readPlain(lines[:n], &b) {
+			buf = append(buf, b)
+		} else {
+			buf = readGroup(lines[:n], buf)
+		}
 		lines = lines[n:]
 	}
 	if len(buf) > 1 {

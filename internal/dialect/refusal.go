@@ -1,10 +1,8 @@
 package dialect
 
 import (
-	"cmp"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 )
@@ -77,7 +75,7 @@ var (
 		"detail", "description", "faultstring", "error", "errors", "messages", "details", "title", "text", "reason",
 	}
 	// looseCodeKeys hold a code in some APIs and something else in others.
-	looseCodeKeys = []string{"error", "errors", "id", "name", "tag", "domain"}
+	looseCodeKeys = []string{"error", "errors", "tag", "domain"}
 )
 
 // maxStatements bounds the codes, and the messages, that patterns are run on.
@@ -113,46 +111,4 @@ func isSentence(s string) bool { return !isCode(s) }
 func (r *response) headerCode() string {
 	code, _, _ := strings.Cut(r.headers.ending("errortype", "errorcode"), ":")
 	return truncate(code, maxLabel)
-}
-
-// envelope returns the descriptive fields of the refusal.
-func (r *response) envelope() Refusal {
-	body := r.body
-	isWords := func(s string) bool { return parseCount(s) == unstated }
-	isType := func(s string) bool {
-		return isCode(s) && isWords(s) && !strings.EqualFold(s, "error") && s != "about:blank"
-	}
-	isURL := func(s string) bool { return strings.HasPrefix(s, "https://") || strings.HasPrefix(s, "http://") }
-
-	code := cmp.Or(body.first(codeKeys...), r.headerCode(), body.firstFunc(func(s string) bool {
-		_, err := strconv.ParseBool(s)
-		return isCode(s) && err != nil
-	}, "error", "errors"))
-	if _, name, ok := strings.Cut(code, "#"); ok {
-		code = name // without the namespace
-	}
-	message := cmp.Or(body.firstFunc(isSentence, messageKeys...), body.firstFunc(isWords, "message", "detail", "description"))
-	scope := cmp.Or(body.first("scope"), r.headers.ending("ratelimitscope"))
-	id := cmp.Or(body.first("requestid"), r.headers.requestID(), body.first("correlationid", "traceid"))
-	doc := body.firstFunc(isURL, "docurl", "docsurl", "documentationurl", "documentation", "docs", "helpurl", "moreinfo", "infourl", "help")
-
-	refusal := Refusal{
-		Code:      clean(code, maxLabel),
-		Type:      clean(body.firstFunc(isType, typeKeys...), maxLabel),
-		Message:   clean(message, maxMessage),
-		Hint:      clean(body.first("hint", "suggestion", "resolution"), maxMessage),
-		Scope:     clean(scope, maxLabel),
-		RequestID: clean(id, maxLabel),
-		DocURL:    clean(doc, maxMessage),
-		Global:    strings.EqualFold(scope, "global") || isTrue(body.first("global")) || isTrue(r.headers.ending("ratelimitglobal")),
-	}
-	if authenticated, err := strconv.ParseBool(body.first("authenticated")); err == nil {
-		refusal.Authenticated = &authenticated
-	}
-	return refusal
-}
-
-func isTrue(s string) bool {
-	b, err := strconv.ParseBool(s)
-	return err == nil && b
 }

@@ -24,6 +24,8 @@ var (
 		regexp.MustCompile(numberStart + countPattern + ` ?` + requestPattern + perPattern + windowPattern),
 		// requests per min (RPM): Limit 3
 		regexp.MustCompile(requestPattern + ` per ` + windowPattern + `(?: \(\w+\))?[:.,]? (?:limit:? |exceeded \()` + countPattern),
+		// requests exceeded the limit of 6000 over time window of 300 seconds
+		regexp.MustCompile(requestPattern + ` [a-z ]{0,24}limit of ` + countPattern + ` (?:per|in|over)[a-z ]{0,24}? ` + windowPattern),
 	}
 	// bareRates leave the unit to the rest of the message.
 	bareRates = []*regexp.Regexp{
@@ -68,8 +70,8 @@ func (r *response) statedLimit() (limit int64, window time.Duration, inFlight bo
 }
 
 func (r *response) aboutConcurrency() bool {
-	if matchesAny(concurrency, r.messages) || matchesAny(concurrency, r.codes) ||
-		concurrency.MatchString(strings.ToLower(r.limitReason())) {
+	if slices.ContainsFunc(r.messages, func(m string) bool { return asserts(concurrency, m) }) || matchesAny(concurrency, r.codes) ||
+		concurrency.MatchString(r.limitReason()) {
 		return true
 	}
 	// The request that takes the last slot can still be refused for its rate.

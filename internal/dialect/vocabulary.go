@@ -48,7 +48,7 @@ var lesserRoleWords = map[string]role{
 	"usage": roleUsed, "count": roleUsed, "current": roleUsed, "state": roleUsed,
 	"status": roleStatus,
 	"ttl":    roleReset,
-	"name":   roleName, "resource": roleName, "bucket": roleName,
+	"name":   roleName, "resource": roleName, "bucket": roleName, "group": roleName,
 }
 
 var (
@@ -59,16 +59,22 @@ var (
 
 	concurrencyWords = wordSet("concurrent concurrency inflight parallel")
 
-	// unitWords name what a budget counts. "token" is not one: it means the credential.
-	unitWords = wordSet("tokens complexity points credits cost weight units bytes characters images errors")
+	// unitWords name what a budget counts.
+	unitWords = wordSet("tokens complexity points credits cost weight units bytes characters images errors runtime")
+
+	// credentialWords make the "token" after them the caller's, and not a unit.
+	credentialWords = wordSet("api access auth user per")
 
 	// unitPrefixes are part of the unit that they precede.
 	unitPrefixes = wordSet("input output content")
 
+	// waitWords mark a header that says when to retry, such as Next-Available.
+	waitWords = wordSet("next retry")
+
 	// foreignWords show that a limit is on something other than traffic.
 	foreignWords = wordSet(`page pages paging pagination offset cursor result results item items
 		record records row rows size length storage disk memory space file files upload uploads
-		session sessions password login attempts trial license seats cache retry retries redirects`)
+		session sessions password login attempts trial license seats cache retries redirects`)
 )
 
 func wordSet(words string) map[string]bool {
@@ -93,7 +99,11 @@ var wordBreaks = strings.NewReplacer(
 	"tokenlimit", "-tokens-ratelimit-",
 	"admin", "-admin-", "minlimit", "-minute-limit-",
 	"limits", "-limit-", "limit", "-limit-",
-	"remaining-time", "-reset-", "time-remaining", "-reset-", "time-left", "-reset-",
+	"time-remaining-", "-runtime-remaining-",
+	"time-remaining", "-reset-", "timeremaining", "-reset-", "remaining-time", "-reset-", "time-left", "-reset-",
+	"renewalperiod", "-period-", "renewal-period", "-period-", "window-size", "-window-",
+	"usage_based", "-usagebased-",
+	"-rpm", "-requests-minute-", "-rpd", "-requests-day-", "-tpm", "-tokens-minute-", "-tpd", "-tokens-day-",
 	"remaining", "-remaining-",
 	"resets", "-reset-", "reset", "-reset-",
 	"quota", "-quota-",

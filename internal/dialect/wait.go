@@ -25,7 +25,7 @@ func (r *response) statedWait() Moment {
 
 // waitName matches the squashed names of headers and fields that hold a wait.
 // Its group is the unit, or in a header the name of the limiter.
-var waitName = regexp.MustCompile(`(?:retry(?:after|in|delay|at)|tryagain(?:in|after|at)|^backoff|^wait(?:time)?|^cooldown)(?:in)?(.*)$`)
+var waitName = regexp.MustCompile(`(?:retry(?:after|in|delay|at)|tryagain(?:in|after|at)|ratelimitnext(?:available|allowed)?|^backoff|^wait(?:time)?|^cooldown)(?:in)?(.*)$`)
 
 // headerWaits returns the waits in headers: those in milliseconds, then
 // Retry-After, then its imitations.
@@ -92,7 +92,7 @@ const (
 var (
 	proseDelay = regexp.MustCompile(waitLeadIn +
 		`(?:[ -]after|(?: [a-z]+){0,3} (?:in|after|for))?:? (?:about |at least |approximately |another |~)?` +
-		`((?:` + numberPattern + ` ?` + unitPattern + `(?:,? (?:and )?)?)+)\b`)
+		`((?:\d+\.)?\d+:\d\d:\d\d|(?:` + numberPattern + ` ?` + unitPattern + `(?:,? (?:and )?)?)+)\b`)
 	proseSeconds = regexp.MustCompile(`\bretry[ _-]after:? (` + numberPattern + `)(?:$|[.,;)](?:\s|$))`)
 	proseDate    = regexp.MustCompile(waitLeadIn +
 		` (?:at|after|until|on) (\d{4}-\d\d-\d\d[t ][\d:.]*\d(?:z|[+-]\d\d:?\d\d| utc)|\d{10,13}\b)`)
@@ -101,7 +101,8 @@ var (
 func (r *response) proseWaits() []Moment {
 	var waits []Moment
 	for _, message := range r.messages {
-		if m := proseDelay.FindStringSubmatch(message); m != nil {
+		// "Try again after 14:30:00" is more likely a time of day.
+		if m := proseDelay.FindStringSubmatch(message); m != nil && (!strings.Contains(m[1], ":") || strings.Contains(m[0], " in ")) {
 			waits = append(waits, parseDelay(m[1]))
 		} else if m := proseDate.FindStringSubmatch(message); m != nil {
 			waits = append(waits, parseMoment(strings.ToUpper(m[1]), 0))

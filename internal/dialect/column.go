@@ -1,0 +1,141 @@
+package dialect
+
+import (
+	"cmp"
+	"strings"
+	"time"
+)
+
+// appendColumns reads the limit, remaining or used, and reset headers. Each
+// has one figure, or a list in which the nth items belong together.
+func (g *group) appendColumns(buf []Bucket) []Bucket {
+	limits, remainings := g.limit().list(), g.lines[roleRemaining].list()
+	useds, resets := g.lines[roleUsed].list(), g.lines[roleReset].list()
+
+	limit, remaining, used := limits.next(), remainings.next(), useds.next()
+	reset, inColumns := g.reset, false
+	for {
+		nextRemaining, nextUsed := remainings.next(), useds.next()
+		last := nextRemaining == "" && nextUsed == ""
+		if inColumns = inColumns || !last; inColumns || !reset.Stated() {
+			reset = g.columnReset(resets.next())
+		}
+		if b := g.column(limit, remaining, used, reset); g.credible(&b) {
+			buf = add(buf, &b)
+		}
+		if last || len(buf) == maxBuckets {
+			return buf
+		}
+		limit, remaining, used = limits.next(), nextRemaining, nextUsed
+	}
+}
+
+func (g *group) columnReset(item string) Moment {
+	if item == "" {
+		return Moment{}
+	}
+	value, _ := cutItem(item)
+	if m := parseMoment(value, g.lines[roleReset].scale); m.Stated() {
+		return m
+	}
+	return g.reset // an HTTP date, whose comma is not a list's
+}
+
+// column makes a bucket of one item from each header.
+func (g *group) column(limit, remaining, used string, reset Moment) Bucket {
+	b := Bucket{Unit: g.unit, Limit: unstated, Reset: reset, Window: g.window}
+
+	remaining, params := cutItem(remaining)
+	b.Remaining = parseCount(remaining)
+	b.setWindow(params)
+
+	limit, params = cutItem(limit)
+	quota := b.setLimit(limit)
+	b.setWindow(params)
+
+	if used != "" {
+		used, _ = cutItem(used)
+		b.setUsed(parseCount(used))
+	}
+	if b.Remaining == unstated {
+		if n := parseCount(g.lines[roleStatus].value()); n <= b.Limit {
+			b.Remaining = n
+		}
+	}
+	g.setTiming(&b)
+	if quota.nanos > 0 {
+		b.setFractionalLimit(quota)
+	}
+	return b
+}
+
+// setLimit reads "100", "150/15m" or "5 per minute", and returns the figure
+// with its fraction.
+func (b *Bucket) setLimit(s string) decimal {
+	quota, ok := parseDecimal(s)
+	if !ok {
+		if span := parseDelay(s).After; span > 0 {
+			b.Window = span // Some limiters put the period where the limit belongs.
+			return decimal{}
+		}
+		figure, per, found := strings.Cut(s, "/")
+		if !found {
+			figure, per, _ = strings.Cut(s, " per ")
+		}
+		window := parseSpan(trim(per), 0)
+		if quota, ok = parseDecimal(trim(figure)); !ok || window == 0 {
+			return decimal{}
+		}
+		b.Window = window
+	}
+	b.Limit = quota.whole
+	return quota
+}
+
+// setUsed derives whichever of the limit and the remainder is missing.
+func (b *Bucket) setUsed(used int64) {
+	switch {
+	case used == unstated:
+	case b.Remaining == unstated && b.Limit != unstated:
+		b.Remaining = max(b.Limit-used, 0)
+	case b.Limit == unstated && b.Remaining != unstated:
+		b.Limit = max(b.Remaining+used, unstated) // negative on overflow
+	}
+}
+
+// setFractionalLimit restates a rate such as 0.02 a second in whole requests.
+func (b *Bucket) setFractionalLimit(rate decimal) {
+	b.Limit = max(rate.whole, 1)
+	if b.Window > 0 || b.Remaining == unstated || rate.whole == 0 {
+		b.Window = scaleSpan(cmp.Or(b.Window, time.Second), float64(b.Limit)/rate.float())
+	}
+}
+
+// setTiming reads the headers that give the window, or what it follows from.
+func (g *group) setTiming(b *Bucket) {
+	if l := &g.lines[roleWindow]; l.field != nil {
+		b.Window = cmp.Or(parseSpan(l.value(), l.scale), b.Window)
+	}
+	if l := &g.lines[roleInterval]; l.field != nil {
+		span := parseSpan(l.value(), l.scale)
+		if isGap(l, b) {
+			b.Interval = span
+		} else {
+			b.Window = cmp.Or(b.Window, span)
+		}
+	}
+	if l := &g.lines[roleRefill]; l.field != nil && b.Limit > 0 {
+		if refill, _ := parseDecimal(l.value()); refill.float() > 0 {
+			b.Window = scaleSpan(cmp.Or(b.Window, time.Second), float64(b.Limit)/refill.float())
+		}
+	}
+}
+
+// isGap tells the two meanings of "interval" apart. A gap between requests is
+// computed from what remains until the reset, and so comes beside those as bare
+// seconds, usually with a fraction. Anything else is the window.
+func isGap(interval *line, b *Bucket) bool {
+	d, bare := parseDecimal(interval.value())
+	return bare && interval.scale == 0 && b.Remaining != unstated &&
+		(d.places > 0 || b.Reset.Stated() && strings.EqualFold(interval.header, "X-RateLimit-Interval"))
+}

@@ -1,0 +1,54 @@
+package dialect
+
+import (
+	"cmp"
+	"strconv"
+	"strings"
+)
+
+// envelope returns the descriptive fields of the refusal.
+func (r *response) envelope() Refusal {
+	body := r.body
+	isWords := func(s string) bool { return parseCount(s) == unstated }
+	isType := func(s string) bool {
+		return isCode(s) && isWords(s) && !strings.EqualFold(s, "error") && s != "about:blank"
+	}
+	isURL := func(s string) bool { return strings.HasPrefix(s, "https://") || strings.HasPrefix(s, "http://") }
+
+	code := cmp.Or(body.first(codeKeys...), r.headerCode(), body.firstFunc(func(s string) bool {
+		_, err := strconv.ParseBool(s)
+		return isCode(s) && err != nil
+	}, "error", "errors"))
+	if _, name, ok := strings.Cut(code, "#"); ok {
+		code = name // without the namespace
+	}
+	message := cmp.Or(body.firstFunc(isSentence, messageKeys...), body.firstFunc(isWords, "message", "detail", "description"))
+	scope := cmp.Or(body.first("scope"), r.headers.ending("ratelimitscope"))
+	id := cmp.Or(body.first("requestid"), r.headers.requestID(), body.first("correlationid", "traceid"))
+	doc := body.firstFunc(isURL, "docurl", "docsurl", "documentationurl", "documentation", "docs", "helpurl", "moreinfo", "infourl", "help")
+
+	refusal := Refusal{
+		Code:      clean(code, maxLabel),
+		Type:      clean(body.firstFunc(isType, typeKeys...), maxLabel),
+		Message:   clean(message, maxMessage),
+		Hint:      clean(body.first("hint", "suggestion", "resolution"), maxMessage),
+		Scope:     clean(scope, maxLabel),
+		RequestID: clean(id, maxLabel),
+		DocURL:    clean(doc, maxMessage),
+		Global:    r.isGlobal(scope),
+	}
+	if authenticated, err := strconv.ParseBool(body.first("authenticated")); err == nil {
+		refusal.Authenticated = &authenticated
+	}
+	return refusal
+}
+
+func (r *response) isGlobal(scope string) bool {
+	return strings.EqualFold(scope, "global") || strings.HasPrefix(r.limitReason(), "global") ||
+		isTrue(r.body.first("global")) || isTrue(r.headers.ending("ratelimitglobal"))
+}
+
+func isTrue(s string) bool {
+	b, err := strconv.ParseBool(s)
+	return err == nil && b
+}

@@ -1,0 +1,51 @@
+package dialect
+
+// readPlain is readGroup for what most responses send: a limit and a remainder
+// that are whole numbers, a reset, and perhaps a name. It reports false for
+// anything else. It exists for speed alone, and halves the cost of Read.
+func readPlain(lines []line, b *Bucket) bool {
+	first := lines[0].field
+	*b = Bucket{Name: first.name, Unit: first.unit, Limit: unstated, Remaining: unstated, Window: first.window}
+	var seen uint
+	for i := range lines {
+		l := &lines[i]
+		if !l.sure || len(l.values) != 1 || seen&(1<<l.role) != 0 {
+			return false
+		}
+		seen |= 1 << l.role
+
+		var ok bool
+		switch value := l.values[0]; l.role {
+		case roleLimit:
+			b.Limit, ok = parseDigits(value)
+		case roleRemaining:
+			b.Remaining, ok = parseDigits(value)
+		case roleUsed:
+			_, ok = parseDigits(value)
+		case roleReset:
+			b.Reset = parseMoment(trim(value), l.scale)
+			ok = b.Reset.Stated()
+		case roleName:
+			b.setName(unquote(trim(value)))
+			ok = b.Named
+		}
+		if !ok {
+			return false
+		}
+	}
+	return b.Limit != unstated && b.Remaining != unstated
+}
+
+// parseDigits reads a number of nothing but digits, too short to overflow.
+func parseDigits(s string) (n int64, ok bool) {
+	if s == "" || len(s) > 18 {
+		return 0, false
+	}
+	for i := range len(s) {
+		if !isDigit(s[i]) {
+			return 0, false
+		}
+		n = n*10 + int64(s[i]-'0')
+	}
+	return n, true
+}
