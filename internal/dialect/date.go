@@ -69,7 +69,11 @@ func dateGrain(s, layout string) time.Duration {
 	}
 	_, fraction, _ := strings.Cut(s, ".")
 	digits, _ := cutNumber(fraction)
-	return decimal{places: len(digits)}.grain(time.Second)
+	grain := time.Second
+	for range min(len(digits), 9) {
+		grain /= 10
+	}
+	return grain
 }
 
 // parseFixdate reads "Sun, 06 Nov 1994 08:49:37 GMT". Nearly every response

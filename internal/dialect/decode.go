@@ -6,7 +6,7 @@ import (
 	"compress/gzip"
 	"compress/zlib"
 	"io"
-	"mime"
+	"regexp"
 	"strings"
 	"unicode/utf8"
 
@@ -70,6 +70,9 @@ func inflate(r io.Reader) (plain []byte, whole bool) {
 	return plain, err == nil
 }
 
+// charsetDeclaration matches in a content type, an XML declaration or an HTML meta tag.
+var charsetDeclaration = regexp.MustCompile(`(?i)\b(?:charset|encoding)=["']?([\w-]+)`)
+
 // detectCharset returns the encoding of body, or nil for UTF-8.
 func detectCharset(body []byte, contentType string) encoding.Encoding {
 	if enc := detectWide(body); enc != nil {
@@ -78,8 +81,8 @@ func detectCharset(body []byte, contentType string) encoding.Encoding {
 	if isUTF8(body) {
 		return nil
 	}
-	if _, params, err := mime.ParseMediaType(contentType); err == nil {
-		if enc, err := htmlindex.Get(params["charset"]); err == nil && enc != unicode.UTF8 {
+	for _, m := range charsetDeclaration.FindAllStringSubmatch(contentType+" "+string(body[:min(len(body), 1024)]), 2) {
+		if enc, err := htmlindex.Get(m[1]); err == nil && enc != unicode.UTF8 {
 			return enc
 		}
 	}
@@ -106,18 +109,21 @@ func detectWide(b []byte) encoding.Encoding {
 	return nil
 }
 
-// isUTF8 is utf8.Valid, but allows the last character to be cut short when
-// others before it have shown the encoding.
+// isUTF8 is utf8.Valid, but forgives a stray byte or a last character cut
+// short when enough other characters show the encoding.
 func isUTF8(b []byte) bool {
-	multibyte := false
+	multibyte, invalid := 0, 0
 	for len(b) > 0 {
 		r, size := utf8.DecodeRune(b)
-		if r == utf8.RuneError && size == 1 {
-			return multibyte && !utf8.FullRune(b)
+		switch {
+		case size > 1:
+			multibyte++
+		case r == utf8.RuneError:
+			invalid++
 		}
-		b, multibyte = b[size:], multibyte || size > 1
+		b = b[size:]
 	}
-	return true
+	return invalid == 0 || multibyte > invalid
 }
 
 // isBinary reports whether text has as many control characters as random

@@ -113,6 +113,17 @@ func TestLegacyCharsets(t *testing.T) {
 	}
 }
 
+func TestBodiesShowTheirOwnCharset(t *testing.T) {
+	for body, want := range map[string]string{
+		"Débit dépassé\xff": "Débit dépassé",
+		encodedAs(japanese.ShiftJIS)(`<?xml version="1.0" encoding="Shift_JIS"?><message>回数 制限</message>`): "回数 制限",
+	} {
+		if got, _ := refuse(429, "", body); got.Message != want {
+			t.Errorf("Message = %q, want %q", got.Message, want)
+		}
+	}
+}
+
 func TestHostileBodiesAreStillRefusals(t *testing.T) {
 	const wait = `"retry_after": 7`
 	for _, c := range []struct {

@@ -2,16 +2,21 @@ package dialect
 
 import "strings"
 
+// maxItems bounds the work that one header can cause, since each item may be
+// joined with the whole of another header.
+const maxItems = 4 * maxBuckets
+
 // A list walks the comma-separated items of a header, across its lines. It is
 // laxer than a parser of structured fields, which most of these headers are not.
 type list struct {
 	lines []string
 	rest  string
+	taken int
 }
 
 // next returns the next item, or "" after the last.
 func (l *list) next() string {
-	for {
+	for l.taken < maxItems {
 		if l.rest == "" {
 			if len(l.lines) == 0 {
 				return ""
@@ -20,9 +25,11 @@ func (l *list) next() string {
 		}
 		var item string
 		if item, l.rest = cutUnquoted(l.rest, ','); item != "" {
+			l.taken++
 			return item
 		}
 	}
+	return ""
 }
 
 // cutUnquoted splits s at the first sep outside quotes, and trims what is before it.

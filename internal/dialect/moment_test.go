@@ -11,6 +11,7 @@ var moments = []struct {
 }{
 	{"0", 0, time.Second},
 	{"12", 12 * time.Second, time.Second},
+	{"12.0", 12 * time.Second, time.Second},
 	{"64.57", 64570 * time.Millisecond, 10 * time.Millisecond},
 	{"1772366412", 12 * time.Second, time.Second},
 	{"1772366412.250", 12250 * time.Millisecond, time.Millisecond},

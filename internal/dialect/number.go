@@ -77,8 +77,12 @@ func (d decimal) fraction(unit time.Duration) time.Duration {
 	return time.Duration(d.nanos) * unit / 1e9
 }
 
-// grain returns what the last written digit is worth.
+// grain returns what the last written digit is worth. A lone ".0" is how a
+// float prints a whole number, and promises no precision.
 func (d decimal) grain(unit time.Duration) time.Duration {
+	if d.places == 1 && d.nanos == 0 {
+		return unit
+	}
 	for range d.places {
 		unit /= 10
 	}

@@ -208,6 +208,13 @@ func TestNamesAreCleaned(t *testing.T) {
 	}
 }
 
+func TestLongListsAreCutShort(t *testing.T) {
+	checkHeaders(t, []headerCase{
+		{"the last item read", "RateLimit: " + strings.Repeat("x,", maxItems-1) + "a;r=1", "[a]: 1/?"},
+		{"one more", "RateLimit: " + strings.Repeat("x,", maxItems) + "a;r=1", ""},
+	})
+}
+
 func TestDateAndAge(t *testing.T) {
 	for _, c := range []struct {
 		headers string

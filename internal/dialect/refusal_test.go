@@ -36,7 +36,7 @@ var documentedRefusals = []struct {
 		"Cloudsmith",
 		`{"detail": "Request was throttled. Expected available in 3304.0 seconds."}`,
 		Refusal{
-			Wait: 3304 * time.Second, WaitGrain: 100 * time.Millisecond,
+			Wait: 3304 * time.Second, WaitGrain: time.Second,
 			Message: "Request was throttled. Expected available in 3304.0 seconds.",
 		},
 	},
