@@ -2,7 +2,7 @@ package dialect
 
 // readPlain is readGroup for what most responses send: a limit and a remainder
 // that are whole numbers, a reset, and perhaps a name. It reports false for
-// anything else. It exists for speed alone, and halves the cost of Read.
+// anything else. It exists for speed alone.
 func readPlain(lines []line, b *Bucket) bool {
 	first := lines[0].field
 	*b = Bucket{Name: first.name, Unit: first.unit, Limit: unstated, Remaining: unstated, Window: first.window}
