@@ -1,0 +1,43 @@
+package politely
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/go-retryablehttp"
+)
+
+// Adopt makes a go-retryablehttp client pace its requests, and returns the transport that does
+// it. Call it once, after configuring c and before using it.
+//
+// Retries stay with c, under its own policy and RetryMax, so they are not doubled and
+// [WithMaxRetries] has no effect. c now also retries refusals that do not come as a 429, and
+// gives up at once on one that is permanent or would wait too long. Its error then wraps a
+// [*RateLimitError].
+func Adopt(c *retryablehttp.Client, opts ...Option) *Transport {
+	c.HTTPClient = Wrap(c.HTTPClient, append(slices.Clip(opts), WithMaxRetries(0))...)
+	t := c.HTTPClient.Transport.(*Transport)
+
+	check := c.CheckRetry
+	if check == nil {
+		check = retryablehttp.DefaultRetryPolicy
+	}
+	c.CheckRetry = func(ctx context.Context, resp *http.Response, err error) (bool, error) {
+		e, refused := errors.AsType[*RateLimitError](err)
+		switch {
+		case t.err != nil || errors.Is(err, ErrStoreUnavailable):
+			return false, nil
+		case refused && (e.StatusCode == 0 || e.Permanent || time.Until(e.RetryAt) >= t.room(ctx, 0)):
+			return false, nil
+		case refused:
+			// Its policy knows a refusal only as a 429 response.
+			return check(ctx, &http.Response{StatusCode: http.StatusTooManyRequests, Header: e.Header, Body: http.NoBody}, nil)
+		default:
+			return check(ctx, resp, err)
+		}
+	}
+	return t
+}

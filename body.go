@@ -1,0 +1,62 @@
+package politely
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"sync/atomic"
+)
+
+// tie has end called once, when resp's body is read to its end or closed, or ctx ends.
+func tie(ctx context.Context, resp *http.Response, end func()) {
+	b := &tiedBody{ReadCloser: resp.Body, end: end}
+	b.untie = context.AfterFunc(ctx, b.finish)
+	if conn, ok := resp.Body.(io.Writer); ok {
+		resp.Body = tiedConn{b, conn}
+	} else {
+		resp.Body = b
+	}
+}
+
+type tiedBody struct {
+	io.ReadCloser
+	end   func()
+	untie func() bool
+	ended atomic.Bool
+}
+
+func (b *tiedBody) finish() {
+	if b.ended.CompareAndSwap(false, true) {
+		b.end()
+	}
+}
+
+func (b *tiedBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if err != nil {
+		b.untie()
+		b.finish()
+	}
+	return n, err
+}
+
+func (b *tiedBody) Close() error {
+	b.untie()
+	defer b.finish()
+	return b.ReadCloser.Close()
+}
+
+// A tiedConn is the body of a 101 response, which is a connection that can be written to.
+type tiedConn struct {
+	*tiedBody
+	io.Writer
+}
+
+// CloseWrite shuts the writing side, if the connection can. Proxies look for this method.
+func (c tiedConn) CloseWrite() error {
+	if conn, ok := c.Writer.(interface{ CloseWrite() error }); ok {
+		return conn.CloseWrite()
+	}
+	return errors.ErrUnsupported
+}

@@ -1,0 +1,253 @@
+package politely
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"time"
+)
+
+// NewClient returns a client that paces and retries its requests, over
+// [http.DefaultTransport].
+//
+// The client has no Timeout, because that would count the time that a request waits for
+// its turn. See [WithMaxWait] and [WithAttemptTimeout].
+func NewClient(opts ...Option) *http.Client { return Wrap(nil, opts...) }
+
+// Wrap returns a copy of c that paces and retries its requests. The copy keeps the jar,
+// timeout and redirect policy of c, and c is not changed. A nil c is a zero client.
+func Wrap(c *http.Client, opts ...Option) *http.Client {
+	var wrapped http.Client
+	if c != nil {
+		wrapped = *c
+	}
+	wrapped.Transport = NewTransport(wrapped.Transport, opts...)
+	return &wrapped
+}
+
+// NewTransport returns a transport that paces and retries requests, and sends them
+// through base. A nil base is [http.DefaultTransport].
+//
+// If an option is invalid, every request fails with an error that names it.
+func NewTransport(base http.RoundTripper, opts ...Option) *Transport {
+	if base == nil {
+		base = http.DefaultTransport
+	}
+	t := &Transport{
+		base:   base,
+		config: config{maxRetries: 3, maxWait: 90 * time.Minute, storeTimeout: time.Second},
+	}
+	for _, opt := range opts {
+		if opt != nil {
+			opt(&t.config)
+		}
+	}
+	t.policies = newPolicies(t.limits, t.profiles)
+	t.pacers.Link = t.link()
+	return t
+}
+
+// An Option configures a [Transport]. Of two that set the same thing the later wins,
+// unless its description says that they add up.
+type Option func(*config)
+
+type config struct {
+	err error
+
+	profiles            []hostedProfile
+	limits              []Limit
+	key, group, class   func(*http.Request) string
+	parse               func(*http.Response, time.Time) Report
+	reserve, lowReserve float64
+	even, unpaced       bool
+
+	maxRetries     int
+	maxWait        time.Duration
+	attemptTimeout time.Duration
+	passthrough    bool
+
+	hooks []func(context.Context, Event)
+
+	store         Store
+	storeTimeout  time.Duration
+	storeRequired bool
+	fleetSize     int
+}
+
+// reject records that an option is invalid, if problem is not nil.
+func (c *config) reject(option string, problem error) {
+	if problem != nil {
+		c.err = errors.Join(c.err, fmt.Errorf("politely: invalid option %s: %w", option, problem))
+	}
+}
+
+func notNegative[N int | int64 | time.Duration](n N) error {
+	if n < 0 {
+		return fmt.Errorf("%v is negative", n)
+	}
+	return nil
+}
+
+func notNil(isNil bool) error {
+	if isNil {
+		return errors.New("its argument is nil")
+	}
+	return nil
+}
+
+func validShare(share float64) error {
+	if share >= 0 && share < 1 {
+		return nil
+	}
+	return fmt.Errorf("%v is not at least 0 and less than 1", share)
+}
+
+// WithProfile declares an API's limits beforehand, for the given hosts. What the server
+// reports overrides them. By default there is no profile, and limits are learned.
+//
+// A host is a name, with a port if only that one is meant. With no hosts, the profile
+// covers every host that the caller names and no other profile does, but not another host
+// that a redirect leads to. Profiles for different hosts add up.
+func WithProfile(p Profile, hosts ...string) Option {
+	return func(c *config) {
+		hosted, err := newHostedProfile(p, hosts)
+		c.reject("WithProfile", err)
+		c.profiles = append(c.profiles, hosted)
+	}
+}
+
+// WithLimits sets ceilings of your own, on every origin. Nothing that a server says raises
+// them. Several calls add up. By default there are none.
+func WithLimits(limits ...Limit) Option {
+	return func(c *config) {
+		c.reject("WithLimits", validate(limits))
+		c.limits = append(c.limits, limits...)
+	}
+}
+
+// WithKeyFunc says whose budgets a request draws on: requests with the same key share
+// them. Use it when tokens rotate, or several belong to one user. The key is only kept
+// as a hash.
+//
+// By default, and where key returns "", it is the request's credential: its Authorization
+// header, or a header or query parameter with a name such as X-API-Key or access_token.
+// A request with no key is anonymous. key must be safe for concurrent use.
+func WithKeyFunc(key func(*http.Request) string) Option {
+	return func(c *config) {
+		c.reject("WithKeyFunc", notNil(key == nil))
+		c.key = key
+	}
+}
+
+// WithGroupFunc says which tenant, org or team a request belongs to, for limits that are
+// [Limit.PerGroup]. By default all are in one group. group must be safe for concurrent use.
+func WithGroupFunc(group func(*http.Request) string) Option {
+	return func(c *config) {
+		c.reject("WithGroupFunc", notNil(group == nil))
+		c.group = group
+	}
+}
+
+// WithClassFunc names a request's class, for limits that are [Limit.For] some classes. It
+// ranks below [ContextWithClass]. By default, and where class returns "", the profile
+// decides. class must be safe for concurrent use.
+func WithClassFunc(class func(*http.Request) string) Option {
+	return func(c *config) {
+		c.reject("WithClassFunc", notNil(class == nil))
+		c.class = class
+	}
+}
+
+// WithParser replaces [Parse] as the reader of responses, and so also decides what is a
+// refusal. parse can call Parse and amend its report. It may read the first 64 KiB of
+// the body, which the caller still gets whole. It must be safe for concurrent use.
+func WithParser(parse func(resp *http.Response, now time.Time) Report) Option {
+	return func(c *config) {
+		c.reject("WithParser", notNil(parse == nil))
+		c.parse = parse
+	}
+}
+
+// WithEvenPacing spreads what remains of each budget over its window, and obeys
+// X-RateLimit-Interval. By default a request that the server would take is not delayed.
+func WithEvenPacing() Option { return func(c *config) { c.even = true } }
+
+// WithoutPacing sends every request at once, ignoring all limits, and leaves only the
+// retries. By default requests are paced.
+func WithoutPacing() Option { return func(c *config) { c.unpaced = true } }
+
+// WithReserve leaves a share of each budget unspent, for other programs on the same key.
+// The share is at least 0, which is the default, and less than 1.
+func WithReserve(share float64) Option {
+	return func(c *config) {
+		c.reject("WithReserve", validShare(share))
+		c.reserve = share
+	}
+}
+
+// WithLowPriorityReserve is as [WithReserve], for requests of [PriorityLow] only, so that
+// more urgent ones find room at once. The greater of the two applies. The default is 0.
+func WithLowPriorityReserve(share float64) Option {
+	return func(c *config) {
+		c.reject("WithLowPriorityReserve", validShare(share))
+		c.lowReserve = share
+	}
+}
+
+// WithMaxRetries sets how often a request is sent again after a refusal or a transient
+// failure. The default is 3, and 0 leaves retrying to the caller.
+func WithMaxRetries(n int) Option {
+	return func(c *config) {
+		c.reject("WithMaxRetries", notNegative(n))
+		c.maxRetries = n
+	}
+}
+
+// WithMaxWait limits all the waiting of one request: for its turn, and between attempts.
+// A request fails as soon as it is known that this, or its deadline, is too little. The
+// default is 90 minutes, and 0 never waits.
+func WithMaxWait(d time.Duration) Option {
+	return func(c *config) {
+		c.reject("WithMaxWait", notNegative(d))
+		c.maxWait = d
+	}
+}
+
+// WithAttemptTimeout limits each attempt, from its sending to the end of its response's
+// body. Unlike [http.Client.Timeout], it does not count waiting. An attempt that times out
+// before its response is a transient failure. The default is 0, for no limit.
+func WithAttemptTimeout(d time.Duration) Option {
+	return func(c *config) {
+		c.reject("WithAttemptTimeout", notNegative(d))
+		c.attemptTimeout = d
+	}
+}
+
+// WithPassthrough returns the last refusal as a response, for SDKs that read refusals
+// themselves. A request that was never sent still fails with a [*RateLimitError], as by
+// default every refused one does.
+func WithPassthrough() Option { return func(c *config) { c.passthrough = true } }
+
+// WithHook has hook called for every [Event], with the context of the request concerned.
+// Several hooks add up. By default there is none.
+//
+// hook must be safe for concurrent use, and delays its request for as long as it runs. No
+// lock or turn is held meanwhile, so it may use the transport.
+func WithHook(hook func(context.Context, Event)) Option {
+	return func(c *config) {
+		c.reject("WithHook", notNil(hook == nil))
+		c.hooks = append(c.hooks, hook)
+	}
+}
+
+// WithLogger logs every [Event]: waits of a second or more and retries at the level Info,
+// giving up and trouble with the store at Warn, and the rest at Debug. By default nothing
+// is printed.
+func WithLogger(logger *slog.Logger) Option {
+	return func(c *config) {
+		c.reject("WithLogger", notNil(logger == nil))
+		c.hooks = append(c.hooks, func(ctx context.Context, e Event) { e.log(ctx, logger) })
+	}
+}

@@ -1,0 +1,103 @@
+package politely
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/politely-go/politely/internal/mirror"
+)
+
+// A Priority orders the requests that wait for the same budget. Eight of a higher priority
+// go for each of the next lower, so that none starves.
+type Priority int
+
+// The priorities. The default is PriorityNormal.
+const (
+	PriorityLow    Priority = -1
+	PriorityNormal Priority = 0
+	PriorityHigh   Priority = 1
+)
+
+// ContextWithPriority gives the requests made with the context a priority. Values beyond
+// [PriorityLow] and [PriorityHigh] count as those. The default is [PriorityNormal].
+func ContextWithPriority(ctx context.Context, p Priority) context.Context {
+	return withControls(ctx, func(c *controls) { c.priority = min(max(p, PriorityLow), PriorityHigh) })
+}
+
+// ContextWithMaxWait replaces the value of [WithMaxWait] for the requests made with the context.
+func ContextWithMaxWait(ctx context.Context, d time.Duration) context.Context {
+	return withControls(ctx, func(c *controls) {
+		c.reject("ContextWithMaxWait", notNegative(d))
+		c.maxWait, c.hasMaxWait = d, true
+	})
+}
+
+// ContextWithoutRetries has the requests made with the context sent once at most. They are
+// still paced. By default [WithMaxRetries] applies.
+func ContextWithoutRetries(ctx context.Context) context.Context {
+	return withControls(ctx, func(c *controls) { c.once = true })
+}
+
+// ContextWithIdempotence declares that the requests made with the context do no harm if the
+// server acts on them twice, so that they are retried after a 5xx or a broken connection. By
+// default that goes only for idempotent methods and requests with an Idempotency-Key.
+func ContextWithIdempotence(ctx context.Context) context.Context {
+	return withControls(ctx, func(c *controls) { c.idempotent = true })
+}
+
+// ContextWithClass names the class of the requests made with the context, for limits that are
+// [Limit.For] some classes. By default [WithClassFunc] or the profile decides.
+func ContextWithClass(ctx context.Context, class string) context.Context {
+	return withControls(ctx, func(c *controls) { c.class = class })
+}
+
+// ContextWithCost says that each request made with the context takes n of the budgets in a
+// unit, as [Bucket.Unit] spells it: "tokens", for one. Costs in different units add up. By
+// default a request takes 1 of "requests", and its cost in other units is learned.
+func ContextWithCost(ctx context.Context, unit string, n int64) context.Context {
+	return withControls(ctx, func(c *controls) {
+		c.reject("ContextWithCost", notNegative(n))
+		// The first cost in a unit counts.
+		c.costs = slices.Concat([]mirror.Cost{{Unit: unit, N: min(n, 1<<36)}}, c.costs)
+	})
+}
+
+// controls are the settings of one request.
+type controls struct {
+	err        error
+	priority   Priority
+	class      string
+	costs      []mirror.Cost
+	maxWait    time.Duration
+	hasMaxWait bool
+	once       bool
+	idempotent bool
+	// survey marks our own call of a limits endpoint.
+	survey bool
+}
+
+func (c *controls) reject(function string, problem error) {
+	if problem != nil {
+		c.err = fmt.Errorf("politely: invalid argument to %s: %w", function, problem)
+	}
+}
+
+type controlsKey struct{}
+
+var noControls controls
+
+// controlsOf returns the settings in ctx, which must not be changed.
+func controlsOf(ctx context.Context) *controls {
+	if c, ok := ctx.Value(controlsKey{}).(*controls); ok {
+		return c
+	}
+	return &noControls
+}
+
+func withControls(ctx context.Context, change func(*controls)) context.Context {
+	c := *controlsOf(ctx)
+	change(&c)
+	return context.WithValue(ctx, controlsKey{}, &c)
+}

@@ -1,0 +1,26 @@
+// Package politely makes an HTTP client throttle itself.
+//
+//	client := politely.NewClient()
+//
+// That client reads the rate-limit headers and refusals of whatever API it meets,
+// mirrors the server's budgets, and holds each request until it fits. A job then runs
+// about as fast as the API allows, without being refused. A request that cannot be
+// served in time fails at once with a [*RateLimitError] that says when to come back.
+//
+// [Wrap] does the same for a client of your own, [NewTransport] for an
+// [net/http.RoundTripper], and [Adopt] for go-retryablehttp. Budgets belong to the
+// transport, so make one and share it.
+//
+// Nothing needs configuring. To go further:
+//
+//   - [WithProfile] and [WithLimits] declare limits that a server does not report;
+//   - [WithStore] shares budgets between processes;
+//   - [WithHook], [WithLogger] and [Transport.Budgets] show what is going on;
+//   - [ContextWithPriority] and its kin control a single request.
+//
+// # Refusals are errors
+//
+// A refusal that outlives its retries comes back as an error, not as a response. That
+// departs from the contract of [net/http.RoundTripper] on purpose: no caller can mistake
+// it for an answer. Under an SDK that reads 429s itself, use [WithPassthrough].
+package politely

@@ -1,0 +1,139 @@
+package politely
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/politely-go/politely/internal/dialect"
+	"github.com/politely-go/politely/internal/pacer"
+	"github.com/politely-go/politely/internal/peek"
+)
+
+// ErrRateLimited matches every [*RateLimitError] under [errors.Is].
+var ErrRateLimited = errors.New("politely: rate limited")
+
+// A RateLimitError says that the server refused a request for its rate, or that the request
+// was held back because the server would have. Fields that are not known are zero.
+type RateLimitError struct {
+	// StatusCode is that of the refusal, or 0 when the request was never sent.
+	StatusCode int
+	// RetryAfter is the wait as stated or implied, without margin or jitter. It is 0 when
+	// unknown.
+	RetryAfter time.Duration
+	// RetryAt is the same as an instant, for an error that is kept.
+	RetryAt time.Time
+	// Permanent is set when waiting will not help, as with an unpaid bill.
+	Permanent bool
+	// Attempts is how many times the request was sent. It is 0 from [Parse].
+	Attempts int
+
+	// These are the server's words, from the refusal's body or headers.
+	Code, Type, Message, Hint, Scope, RequestID, DocURL string
+	// Authenticated is whether the server took the request for an authenticated one. It is
+	// nil unless the server says.
+	Authenticated *bool
+	// Limit and Window are the limit that was exceeded, where the body states it. Window is 0
+	// for a cap on requests in flight. For a request that was never sent, Limit is that of the
+	// budget that held it.
+	Limit  int64
+	Window time.Duration
+
+	// Buckets are the budgets that the refusal reported.
+	Buckets []Bucket
+	// Header is the refusal's header, and Body the first 64 KiB of its body as it came.
+	Header http.Header
+	Body   []byte
+
+	reading dialect.Refusal
+	held    string // why a request was never sent
+	cause   error
+}
+
+// Error describes the refusal in one line. It has nothing of the request, and the server's
+// text only cut short and without control characters.
+func (e *RateLimitError) Error() string {
+	var b strings.Builder
+	b.WriteString(ErrRateLimited.Error())
+	if e.StatusCode == 0 {
+		b.WriteString(": not sent")
+	} else {
+		fmt.Fprintf(&b, ": status %d", e.StatusCode)
+	}
+	if e.Attempts > 1 {
+		fmt.Fprintf(&b, " after %d attempts", e.Attempts)
+	}
+	if text := cmp.Or(e.held, e.Message, e.Code); text != "" {
+		b.WriteString(": " + printable(text))
+	}
+	switch {
+	case e.Permanent:
+		b.WriteString(" (waiting will not help)")
+	case e.RetryAfter > 0:
+		fmt.Fprintf(&b, " (retry after %v)", e.RetryAfter.Round(time.Millisecond))
+	}
+	return b.String()
+}
+
+// Is reports whether target is [ErrRateLimited].
+func (e *RateLimitError) Is(target error) bool { return target == ErrRateLimited }
+
+// Unwrap returns what else stood in the way, or nil: the context's error, if its deadline
+// passed during a wait of unknown length, or the error of the request's GetBody.
+func (e *RateLimitError) Unwrap() error { return e.cause }
+
+// parseRefusal returns the refusal that resp is, or nil.
+func parseRefusal(resp *http.Response, reading dialect.Reading, now time.Time) *RateLimitError {
+	r, ok := dialect.ReadRefusal(resp.StatusCode, resp.Header, peek.Body(resp), reading, now)
+	if !ok {
+		return nil
+	}
+	e := &RateLimitError{
+		RetryAfter: r.Wait, Permanent: r.Permanent, Code: r.Code, Type: r.Type, Message: r.Message, Hint: r.Hint,
+		Scope: r.Scope, RequestID: r.RequestID, DocURL: r.DocURL, Authenticated: r.Authenticated,
+		Limit: r.Limit, Window: r.Window, reading: r,
+	}
+	e.complete(resp, exportBuckets(reading, now), now)
+	return e
+}
+
+// complete fills in what follows from the response, and makes the two forms of the wait agree.
+func (e *RateLimitError) complete(resp *http.Response, buckets []Bucket, now time.Time) {
+	e.StatusCode, e.Buckets = resp.StatusCode, buckets
+	e.Header, e.Body = resp.Header.Clone(), bytes.Clone(peek.Body(resp))
+	if e.RetryAfter <= 0 && !e.RetryAt.IsZero() {
+		e.RetryAfter = e.RetryAt.Sub(now)
+	}
+	if e.RetryAfter, e.RetryAt = max(e.RetryAfter, 0), (time.Time{}); e.RetryAfter > 0 {
+		e.RetryAt = now.Add(e.RetryAfter)
+	}
+}
+
+// implied reports whether RetryAfter is only a spent budget's reset.
+func (e *RateLimitError) implied() bool { return e.reading.Implied && e.RetryAfter == e.reading.Wait }
+
+// forMirror returns the refusal as the mirror takes it, with any change by the user's parser.
+func (e *RateLimitError) forMirror() *dialect.Refusal {
+	r := e.reading
+	r.Implied, r.Wait, r.Limit, r.Window, r.Scope = e.implied(), e.RetryAfter, e.Limit, e.Window, e.Scope
+	return &r
+}
+
+// heldError returns the error for a request whose wait does not fit.
+func (c *call) heldError(d pacer.Delay) *RateLimitError {
+	e := &RateLimitError{
+		RetryAfter: d.Stated, Attempts: c.attempts, Limit: max(d.Limit, 0),
+		held: string(reasons[d.Cause]), cause: c.ctx.Err(),
+	}
+	if d.Name != "" {
+		e.held += " (" + d.Name + ")"
+	}
+	if d.Stated > 0 {
+		e.RetryAt = time.Now().Add(d.Stated)
+	}
+	return e
+}

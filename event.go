@@ -1,0 +1,166 @@
+package politely
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"github.com/politely-go/politely/internal/mirror"
+	"github.com/politely-go/politely/internal/pacer"
+)
+
+// An Event tells a hook what the transport is doing; see [WithHook]. Fields that do not apply
+// to its Kind are zero. Of the request it has only the origin, method and class, since the
+// rest may hold a key.
+type Event struct {
+	Kind EventKind
+	// Origin is the scheme and host, such as "https://api.example.com".
+	Origin        string
+	Method, Class string
+	// Attempts is how many times the request has been sent, and Waited how long it has waited.
+	Attempts int
+	Waited   time.Duration
+
+	// Reason is why the request waits.
+	Reason Reason
+	// Until is the earliest that the wait can end, or zero if that depends on other requests.
+	Until time.Time
+	// Budget is the one that was learned, or that the request waits for. Of the latter, only
+	// the origin, name, unit and limit are filled in.
+	Budget Budget
+
+	// StatusCode is that of the latest response, and Err the refusal or failure, if any.
+	StatusCode int
+	Err        error
+}
+
+// An EventKind says what happened. Later releases may add kinds.
+type EventKind string
+
+// The kinds of event.
+const (
+	// EventWaiting comes when a request starts to wait for its turn. It comes again if the
+	// wait grows much longer, or has gone on for five seconds when it seemed short.
+	EventWaiting EventKind = "waiting"
+	// EventRefused comes for each refusal. Err is a [*RateLimitError].
+	EventRefused EventKind = "refused"
+	// EventRetrying comes before the wait for a retry.
+	EventRetrying EventKind = "retrying"
+	// EventLimitLearned comes when a limit is first reported or measured, or has changed.
+	EventLimitLearned EventKind = "limit learned"
+	// EventGaveUp comes when a request that waited, was refused or failed transiently will not
+	// be sent again.
+	EventGaveUp EventKind = "gave up"
+	// EventStoreFailed comes when the store stops answering, or holds a value that is corrupt
+	// or from a newer release. Its context is the background context.
+	EventStoreFailed EventKind = "store failed"
+	// EventStoreRecovered comes when the process has rejoined its fleet.
+	EventStoreRecovered EventKind = "store recovered"
+)
+
+// A Reason says why a request waits. Later releases may add reasons.
+type Reason string
+
+// The reasons.
+const (
+	ReasonSpent        Reason = "budget spent"
+	ReasonPaused       Reason = "paused after a refusal"
+	ReasonConcurrency  Reason = "too many requests in flight"
+	ReasonFirstContact Reason = "first request unanswered"
+	ReasonSpacing      Reason = "spacing requests out"
+)
+
+var reasons = [...]Reason{
+	mirror.Spent: ReasonSpent, mirror.Paused: ReasonPaused, mirror.Crowded: ReasonConcurrency,
+	mirror.Contact: ReasonFirstContact, mirror.Spaced: ReasonSpacing,
+}
+
+func (t *Transport) emit(ctx context.Context, e Event) {
+	for _, hook := range t.hooks {
+		hook(ctx, e)
+	}
+}
+
+func (c *call) event(kind EventKind) Event {
+	return Event{
+		Kind: kind, Origin: origin(c.req.URL), Method: cmp.Or(c.req.Method, http.MethodGet), Class: c.class,
+		Attempts: c.attempts, Waited: c.waited,
+	}
+}
+
+func (c *call) emitWaiting(d pacer.Delay, waited time.Duration) {
+	e := c.event(EventWaiting)
+	e.Reason, e.Waited = reasons[d.Cause], waited
+	e.Budget = Budget{Origin: e.Origin, Bucket: Bucket{Name: d.Name, Unit: d.Unit, Limit: d.Limit, Remaining: -1}}
+	if d.Wait > 0 {
+		e.Until = time.Now().Add(d.Wait)
+	}
+	c.emit(c.ctx, e)
+}
+
+func (c *call) emitLearned(news []pacer.Status) {
+	if len(c.hooks) == 0 {
+		return
+	}
+	for _, st := range news {
+		e := c.event(EventLimitLearned)
+		e.Budget = exportBudget(st)
+		c.emit(c.ctx, e)
+	}
+}
+
+func (c *call) emitResult(kind EventKind, res result, until time.Time) {
+	if len(c.hooks) == 0 || kind == EventGaveUp && c.controls.survey {
+		return
+	}
+	e := c.event(kind)
+	e.Until, e.Err = until, c.shown(res.err)
+	if res.resp != nil {
+		e.StatusCode = res.resp.StatusCode
+	}
+	if res.refusal != nil {
+		e.Err = res.refusal
+	}
+	c.emit(c.ctx, e)
+}
+
+func (e Event) log(ctx context.Context, logger *slog.Logger) {
+	level, wait := slog.LevelDebug, time.Until(e.Until)
+	switch {
+	case e.Kind == EventGaveUp || e.Kind == EventStoreFailed:
+		level = slog.LevelWarn
+	case e.Kind == EventRetrying || e.Kind == EventStoreRecovered:
+		level = slog.LevelInfo
+	case e.Kind == EventWaiting && max(wait, e.Waited) >= time.Second:
+		level = slog.LevelInfo
+	}
+	if !logger.Enabled(ctx, level) {
+		return
+	}
+
+	attrs := []slog.Attr{slog.String("origin", e.Origin)}
+	add := func(present bool, attr slog.Attr) {
+		if present {
+			attrs = append(attrs, attr)
+		}
+	}
+	add(e.Method != "", slog.String("method", e.Method))
+	add(e.Class != "", slog.String("class", e.Class))
+	add(e.Reason != "", slog.String("reason", string(e.Reason)))
+	add(e.Budget.Name != "", slog.String("budget", e.Budget.Name))
+	add(e.Budget.Limit > 0, slog.Int64("limit", e.Budget.Limit))
+	add(e.Budget.Limit > 0, slog.String("unit", e.Budget.Unit))
+	add(e.Budget.Window > 0, slog.Duration("window", e.Budget.Window))
+	add(wait > 0, slog.Duration("wait", wait.Round(time.Millisecond)))
+	add(wait > 0, slog.Time("until", e.Until))
+	add(e.Waited > 0, slog.Duration("waited", e.Waited.Round(time.Millisecond)))
+	add(e.Attempts > 0, slog.Int("attempts", e.Attempts))
+	add(e.StatusCode != 0, slog.Int("status", e.StatusCode))
+	if e.Err != nil {
+		// As text, so that no handler can print the fields of an error.
+		attrs = append(attrs, slog.String("error", e.Err.Error()))
+	}
+	logger.LogAttrs(ctx, level, "politely: "+string(e.Kind), attrs...)
+}

@@ -1,0 +1,142 @@
+// Package fleet defines what the processes of a fleet keep in their store: one mirror,
+// and who has which of its requests in flight. Like the mirror it has no clock or I/O.
+package fleet
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/politely-go/politely/internal/mirror"
+)
+
+const (
+	// Lease is how long a process's requests outlive its last sign of life.
+	Lease = 6 * time.Second
+	// Renewal is how often a process with requests in flight or waiting gives one.
+	Renewal = Lease / 3
+
+	// membership is how long a silent process still counts towards the fleet's size.
+	membership = time.Minute
+	// regrouping is how long the others get to come back after an outage.
+	regrouping = 3 * time.Second
+	// retention is how long a record outlives all that it refers to.
+	retention = time.Hour
+)
+
+// A Record is the value of one key in the store.
+type Record struct {
+	// Lineage changes when the record is written anew, after the store has lost it.
+	Lineage uint64 `json:"lineage"`
+	// Shift is how much more the record's clock reads than the store's. It lets a
+	// record move to a store with another clock without touching its times.
+	Shift time.Duration `json:"shift"`
+	// Updated is the record's clock at the last change, and Restored at the end of the
+	// last outage.
+	Updated  mirror.Time `json:"updated"`
+	Restored mirror.Time `json:"restored,omitempty"`
+
+	Members map[uint64]*Member `json:"members,omitempty"`
+	State   mirror.State       `json:"state"`
+}
+
+// A Member is one process.
+type Member struct {
+	Seen mirror.Time `json:"seen"`
+	// Flights are its requests in flight, by a number of its choosing.
+	Flights map[uint64]*mirror.Ticket `json:"flights,omitempty"`
+}
+
+// Now returns the record's clock when the store's reads t. It never goes back.
+func (r *Record) Now(t time.Time) mirror.Time {
+	now := mirror.Time(t.UnixNano()).Add(r.Shift)
+	// A small step back is the error in reading the store's clock, and must not add up.
+	if back := r.Updated.Sub(now); back > time.Second {
+		r.Shift += back
+	}
+	return max(now, r.Updated)
+}
+
+// Restore starts a new lineage from a process's copy of the record, whose clock reads
+// now when the store's reads t.
+func (r *Record) Restore(lineage uint64, now mirror.Time, t time.Time) {
+	r.Lineage, r.Shift = lineage, now.Sub(mirror.Time(t.UnixNano()))
+	r.Regroup(now)
+}
+
+// Regroup notes that an outage has just ended, during which nobody could be seen.
+func (r *Record) Regroup(now mirror.Time) {
+	r.Restored = now
+	for _, m := range r.Members {
+		m.Seen = now - 1
+	}
+}
+
+// Join returns a process's entry, which it adds if need be.
+func (r *Record) Join(id uint64) *Member {
+	m := r.Members[id]
+	if m == nil {
+		if r.Members == nil {
+			r.Members = make(map[uint64]*Member)
+		}
+		m = new(Member)
+		r.Members[id] = m
+	}
+	if m.Flights == nil {
+		m.Flights = make(map[uint64]*mirror.Ticket)
+	}
+	return m
+}
+
+// Expire ends the requests of processes that have died, and reports whether there were any.
+func (r *Record) Expire(now mirror.Time) (changed bool) {
+	for id, m := range r.Members {
+		silent := now.Sub(m.Seen)
+		if silent > Lease {
+			changed = r.Ground(m, nil, now) || changed
+		}
+		if silent > membership {
+			delete(r.Members, id)
+		}
+	}
+	r.State.Prune(retention, now)
+	return changed
+}
+
+// Ground ends those of a member's flights that keep does not accept, and reports
+// whether there were any. They may have reached the server, so they count as spent.
+func (r *Record) Ground(m *Member, keep func(flight uint64) bool, now mirror.Time) (changed bool) {
+	for _, id := range slices.Sorted(maps.Keys(m.Flights)) {
+		if keep != nil && keep(id) {
+			continue
+		}
+		t := m.Flights[id]
+		if !t.Settled {
+			r.State.Settle(t, &mirror.Outcome{}, now)
+		}
+		r.State.Release(t, now)
+		delete(m.Flights, id)
+		changed = true
+	}
+	return changed
+}
+
+// Weight returns how many requests each must count as. That is 1, except just after an
+// outage: those who are not back yet are still spending their shares.
+func (r *Record) Weight(now mirror.Time) int64 {
+	if now.Sub(r.Restored) >= regrouping {
+		return 1
+	}
+	back := 0
+	for _, m := range r.Members {
+		if m.Seen >= r.Restored {
+			back++
+		}
+	}
+	return int64((len(r.Members) + back - 1) / max(back, 1))
+}
+
+// TTL returns how long the store must keep the record.
+func (r *Record) TTL(now mirror.Time) time.Duration {
+	return r.State.Horizon(now).Sub(now) + retention
+}

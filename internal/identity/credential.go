@@ -1,0 +1,134 @@
+// Package identity tells whose request it is, and where it goes, without allocating.
+package identity
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"hash/maphash"
+	"net/http"
+	"strings"
+
+	"github.com/politely-go/politely/internal/mirror"
+)
+
+// Credential returns what identifies the caller to the server, or "" for an anonymous
+// request. Taking two callers for one only slows them, while taking one for many would
+// leave it unpaced, so it goes by names that can mean nothing else.
+func Credential(r *http.Request) string {
+	if v := r.Header["Authorization"]; len(v) > 0 && v[0] != "" {
+		return stable(v[0])
+	}
+	var first, credential string
+	for name, v := range r.Header {
+		// Of several, the first by name, since a map's order changes.
+		if len(v) > 0 && v[0] != "" && (first == "" || name < first) && namesSecret(name) {
+			first, credential = name, stable(v[0])
+		}
+	}
+	if credential != "" {
+		return credential
+	}
+	for query := r.URL.RawQuery; query != ""; {
+		var pair string
+		pair, query, _ = strings.Cut(query, "&")
+		if name, value, _ := strings.Cut(pair, "="); value != "" && namesSecret(name) {
+			return value
+		}
+	}
+	if r.URL.User != nil {
+		return r.URL.User.String()
+	}
+	return ""
+}
+
+// secretNames are the endings of the names that carry a credential, without separators.
+var secretNames = [...]string{
+	"authorization", "apikey", "apitoken", "accesskey", "accesstoken", "authkey", "authtoken",
+	"privatetoken", "subscriptionkey", "servertoken", "appkey", "appid", "clientid",
+}
+
+func namesSecret(name string) bool {
+	if len(name) < len("appid") {
+		return false
+	}
+	switch name[len(name)-1] | ' ' {
+	case 'n', 'y', 'd':
+	default:
+		return false
+	}
+	for _, ending := range secretNames {
+		if endsIn(name, ending) {
+			return !endsIn(name, "proxyauthorization")
+		}
+	}
+	return false
+}
+
+// endsIn reports whether name ends in a lower-case word, whatever its case and hyphens.
+func endsIn(name, word string) bool {
+	i := len(name)
+	for j := len(word) - 1; j >= 0; j-- {
+		for i > 0 && (name[i-1] == '-' || name[i-1] == '_') {
+			i--
+		}
+		if i == 0 || name[i-1]|' ' != word[j] {
+			return false
+		}
+		i--
+	}
+	return true
+}
+
+// signerParams name the signer in schemes that sign each request: AWS, OAuth 1, Digest,
+// Hawk and HTTP signatures.
+var signerParams = [...]string{"Credential=", "oauth_token=", "oauth_consumer_key=", "username=", "keyId=", " id="}
+
+// stable returns the part of an Authorization value that stays the same between requests.
+func stable(value string) string {
+	if token, ok := strings.CutPrefix(value, "Bearer "); ok {
+		return token
+	}
+	for _, param := range signerParams {
+		if _, rest, ok := strings.Cut(value, param); ok {
+			if end := strings.IndexAny(rest, ",/"); end > 0 {
+				return rest[:end]
+			}
+		}
+	}
+	return value
+}
+
+var seed = maphash.MakeSeed()
+
+// Hash returns the ID of a credential, from which it cannot be recovered. With shared
+// set the ID is the same in every process, which takes longer to compute.
+func Hash(credential string, shared bool) mirror.ID {
+	switch {
+	case credential == "":
+		return 0
+	case shared:
+		sum := sha256.Sum256([]byte("politely\x00" + credential))
+		return mirror.ID(binary.BigEndian.Uint64(sum[:]))
+	default:
+		return mirror.ID(maphash.String(seed, credential))
+	}
+}
+
+// Secrets returns every value in r that is a credential by its name or place. It allocates.
+func Secrets(r *http.Request) []string {
+	var secrets []string
+	for _, values := range [...]map[string][]string{r.Header, r.URL.Query()} {
+		for name, list := range values {
+			if !namesSecret(name) && !endsIn(name, "key") && !endsIn(name, "token") && !endsIn(name, "secret") {
+				continue
+			}
+			for _, v := range list {
+				_, token, _ := strings.Cut(v, " ")
+				secrets = append(secrets, v, token, stable(v))
+			}
+		}
+	}
+	user, password, _ := r.BasicAuth()
+	inURL, _ := r.URL.User.Password()
+	return append(secrets, user, password, inURL)
+}

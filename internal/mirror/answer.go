@@ -1,0 +1,139 @@
+package mirror
+
+import (
+	"time"
+
+	"github.com/politely-go/politely/internal/dialect"
+)
+
+// An answer is what one response says of one budget.
+type answer struct {
+	charge
+	sent, now Time
+	route     ID
+	remaining int64
+	reset     reset
+	// least and most bound the true edge when the server counted the request.
+	least, most int64
+}
+
+// finish ends a request's flight.
+func (b *budget) finish(ch charge) {
+	b.Done = min(b.Done+ch.N, b.Sent)
+	b.Price.Answered++
+}
+
+// lose ends the flight of a request that brought no figures. If it is known not to
+// have counted, its charge is given back.
+func (b *budget) lose(ch charge, free bool, now Time) {
+	b.finish(ch)
+	b.Ceiling += ch.N
+	b.Sharing.Cap += ch.N
+	if free {
+		b.Edge += ch.N
+		return
+	}
+	b.Log.add(now, ch.N, b.Limit)
+	if b.Low != unheard {
+		b.Low -= ch.N
+	}
+}
+
+// adopt enters a request that turns out to have drawn on b without being charged to
+// it. Up to strays others may be in flight likewise.
+func (b *budget) adopt(cost, remaining, strays int64, sent, now Time) charge {
+	b.Sent += cost
+	b.Price.Begun++
+	if b.flying() == cost && b.Heard <= sent {
+		// Nothing that the ledger knows is as recent as this answer.
+		b.Edge, b.Low, b.Reset = b.Sent+remaining-strays*cost, unheard, reset{}
+	}
+	b.Edge, b.Moved = min(b.Edge, b.Sent+remaining), b.Sent
+	if strays > 0 {
+		b.Murky = now.Add(b.patience())
+	}
+	// As an ordinary charge, but one that can neither raise the edge nor show a rival.
+	return charge{Budget: b.ID, N: cost, Done: b.Edge - cost - remaining, Answers: b.Price.Answered}
+}
+
+// hear settles a request with the figures that its response gave.
+func (b *budget) hear(a *answer, bucket *dialect.Bucket, refused bool) {
+	b.finish(a.charge)
+	a.least, a.most = a.Done+a.N+a.remaining, b.Sent+a.remaining
+	b.Limit = max(b.Limit, a.remaining+min(a.N, 1))
+	b.Interval = min(bucket.Interval, longest)
+	b.Trip = max(a.now.Sub(a.sent), b.Trip-b.Trip/8)
+
+	if !refused {
+		b.Served++
+		b.Strikes, b.Rival = 0, max(b.Rival-1, 0)
+		b.Log.add(a.now, a.N, b.Limit)
+		b.Sharing.observe(b, a)
+		b.learn(a)
+	}
+	if b.Unit != dialect.Requests {
+		b.Price.observe(b, a, refused)
+	}
+	b.enter(a)
+	b.Low = min(b.Low, a.remaining)
+	b.Ceiling, b.Asked, b.Heard = a.most, a.sent, a.now
+}
+
+// enter moves the edge, and keeps the reset that promises the next credit beyond it.
+func (b *budget) enter(a *answer) {
+	fresh := a.Number > b.Moved // It left after the edge was proved.
+	switch {
+	case a.least > b.Edge && a.Number > b.Cut:
+		b.Edge, b.Moved, b.Reset = a.least, b.Sent, a.reset
+		return
+	case a.most < b.Edge && a.Edge >= b.Edge:
+		b.Edge, b.Cut, b.Rival = a.most, b.Sent, rivalMemory
+	}
+	switch old := &b.Reset; {
+	case old.Late <= a.sent:
+		*old = a.reset
+	case !a.reset.known():
+	case !a.reset.after(*old) && (old.distant() || b.Shape.Form == stepped):
+		if fresh {
+			old.narrow(a.reset)
+		}
+	case a.reset.Late > old.Late && (b.Shape.Varies || !old.distant()):
+		// A near reset may only mean that there was credit at the time.
+		*old = a.reset
+	}
+}
+
+// learn updates what is known of how the budget refills, from a success.
+func (b *budget) learn(a *answer) {
+	if b.Shape.fills() && b.Served > 1 && a.sent >= b.Heard {
+		// Less than a bucket must have gained means that someone else took some.
+		gained := int64(float64(a.sent.Sub(b.Heard)) / b.Shape.Gap)
+		if a.Number > 0 && a.most < a.Edge+gained && a.remaining+a.N < b.Limit-(b.flying()) {
+			b.Rival = rivalMemory
+		}
+	}
+	b.Shape.observe(b, a)
+	if a.Probe {
+		b.Blind.observe(b, a)
+	}
+}
+
+// refuse empties the budget after a refusal that it explains.
+func (b *budget) refuse(a *answer, r *dialect.Refusal, jitter time.Duration) {
+	b.Edge, b.Cut = min(b.Edge, b.Sent+a.remaining), b.Sent
+	b.Strikes++
+	if a.reset.known() {
+		b.Reset = a.reset
+	}
+	if r.Wait > 0 && !r.Implied {
+		b.Pause.extend(r.Wait, jitter, a.now)
+	}
+	if b.Served == 0 {
+		return
+	}
+	if b.Shape.refuse(a) {
+		b.Blind.refuse(b, a)
+	} else {
+		b.Rival = rivalMemory
+	}
+}

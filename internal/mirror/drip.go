@@ -1,0 +1,67 @@
+package mirror
+
+import (
+	"math"
+	"time"
+)
+
+// A drip is the token bucket that a learner has measured. It runs a little under the
+// measured rate for a while, and then speeds up ever faster until the next refusal.
+// What it leaves unspent at first collects in the server's bucket, so little is lost.
+type drip struct {
+	// Gap is the measured time for each request in nanoseconds, or 0.
+	Gap float64 `json:"gap,omitempty"`
+	// Margin is the share by which it starts out slower, and Horizon the number of
+	// successes by which it is back at the measured rate.
+	Margin  float64 `json:"margin,omitempty"`
+	Horizon float64 `json:"horizon,omitempty"`
+	// Since is the moment that the next measurement starts from.
+	Since  Time   `json:"since,omitempty"`
+	Tokens tokens `json:"tokens,omitempty"`
+}
+
+// speed returns the rate after served successes, as a multiple of the measured one.
+func (d *drip) speed(served int64) float64 {
+	return 1 - d.Margin + d.Margin*math.Pow(float64(served)/d.Horizon, 5)
+}
+
+// outgrown reports whether the limit that was measured is evidently gone.
+func (d *drip) outgrown(served int64) bool { return d.Gap > 0 && d.speed(served) > 50 }
+
+func (d *drip) refill(l *learner) refill {
+	// Only half of the first burst is trusted, as some of it was refill.
+	return refill{Gap: max(d.Gap/d.speed(l.Served), 1), Burst: max(l.Burst/2, 1)}
+}
+
+func (d *drip) hold(l *learner, q *query) hold {
+	r := d.refill(l)
+	h := until(Spaced, d.Tokens.when(r, min(1+q.reserved(r.Burst), r.Burst), q.now), q.now)
+	if q.ahead > 0 {
+		h.sure = 0 // The rate is a guess that grows; do not fail a queue on it.
+	}
+	return h
+}
+
+// measure takes the rate from the run that a refusal has ended at now.
+func (d *drip) measure(l *learner, wait time.Duration, now Time) {
+	served := float64(max(l.Served, 1))
+	gap := float64(now.Sub(d.Since)) / served
+	if d.Gap > 0 {
+		// The average is too slow if the server's bucket overflowed, or the limit rose.
+		// The rate at which we were just refused then says more.
+		speed := d.speed(l.Served)
+		retreat := 1.15
+		if speed > 1.5 || l.Served < 8 {
+			retreat = 2
+		}
+		if refused := d.Gap / speed * retreat; refused < gap || l.Idled {
+			gap, served = refused, min(served, 40)
+		}
+	} else if l.Idled {
+		return
+	}
+	d.Gap = max(gap, 1)
+	d.Margin = min(max(0.5/served, 0.02), 0.25)
+	// A refusal costs a pause as well, so space them out in time as well as in requests.
+	d.Horizon = min(max(4*served, 4), max(280, 20*float64(wait)/d.Gap))
+}

@@ -1,0 +1,149 @@
+package mirror
+
+import "time"
+
+// usable reports whether the budget has a reset that means something.
+func (b *budget) usable() bool {
+	s := &b.Shape
+	return b.Reset.known() && (s.Longest > 0 || b.Served == 0) && (s.Varies || !s.Doubted)
+}
+
+// trickles reports whether we go by measuring a budget that refills little by little,
+// because its reset is of no use or another spender takes what the reset promises.
+func (b *budget) trickles() bool {
+	if !b.usable() {
+		return b.Blind.Gap > 0
+	}
+	return b.Rival > 0 && b.Shape.Form >= partial && b.Blind.Gap > 0
+}
+
+// spare returns how many requests' worth of credit to hold back for probes. A probe
+// that spends such a credit cannot be refused. But a credit that is still held when a
+// window ends is lost, so only budgets that refill little by little keep any.
+func (b *budget) spare() int64 {
+	switch {
+	case b.Rival > 0 && (b.Shape.fills() || b.trickles()):
+		return min(b.Limit*2/5, 4+b.Limit/100)
+	case b.Shape.fills():
+		return 0
+	case !b.usable():
+		return b.Blind.spare(b.Limit)
+	case b.Shape.Form == partial:
+		return 1
+	default:
+		return 0
+	}
+}
+
+// due returns when a probe may go, and the same without our margins.
+func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
+	s := &b.Shape
+	short := float64(d.need + d.spare - credit)
+	told := b.Strikes > 0 && b.Pause.Stated > b.Heard
+	switch {
+	case told && (b.Rival == 0 || !s.fills() && !b.trickles()):
+		// Retry-After outranks a reset. If it keeps failing, someone beats us to the credit.
+		due = b.Pause.Until
+		if b.Rival > 0 && s.Form != stepped {
+			due = due.Add(scale(b.Pause.Stated.Sub(b.Heard), 2*float64(min(b.Strikes-1, 3))))
+		}
+		return due, b.Pause.Stated
+	case s.fills():
+		due = b.Heard.Add(scale(1, s.Gap*short))
+	case b.trickles():
+		due = b.Heard.Add(scale(b.Blind.Gap, short))
+	case !b.usable():
+		due = b.Blind.due(b, d, credit)
+	case s.Form == sliding:
+		due = b.dueSliding(short)
+	case s.Form == partial && credit >= d.need:
+		// Scout: by then a sliding counter has made room for one more.
+		due = min(b.Heard.Add(scale(s.Period, 1.25/float64(min(max(s.Previous, b.Limit/2), b.Limit)))), b.Reset.Late)
+	default:
+		return b.dueAtReset(d, c), b.Reset.Stated
+	}
+	return due, due
+}
+
+// dueSliding follows a sliding counter, which frees the previous window's count evenly
+// over the current one.
+func (b *budget) dueSliding(short float64) Time {
+	s := &b.Shape
+	slots := func(count int64) time.Duration { return scale(s.Period, short/float64(min(max(count, 1), b.Limit))) }
+	next := s.Current.Late.Add(slots(s.Count))
+	if s.Previous == 0 {
+		return max(next, b.Heard.Add(slots(s.Count)))
+	}
+	if due := b.Heard.Add(slots(s.Previous)); due <= s.Current.Early {
+		return due
+	}
+	return max(b.Heard.Add(slots(s.Count)), min(next, b.Heard.Add(slots(s.Previous))))
+}
+
+// dueAtReset returns the latest moment that the reset can mean.
+func (b *budget) dueAtReset(d demand, c *clock) Time {
+	s, r := &b.Shape, &b.Reset
+	due := r.Late
+	// Rounding costs up to two seconds a window. Where a window runs from one of our own
+	// requests, that request's time is more exact, so long as the two agree.
+	if span := b.span(); span > 0 {
+		if own := b.Log.nthLast(b.Limit - d.need + 1).Add(span); own > r.Early && own < due {
+			due = own
+		}
+	}
+	if b.Served == 0 || s.Form == stepped || s.Form == logged {
+		return due
+	}
+
+	// It may yet be a sliding counter, whose first slot opens after its reset. Waiting
+	// for two leaves one to scout with.
+	const slots = 2.2
+	window := max(b.Window, s.Longest)
+	switch {
+	case s.Form == partial:
+		window = max(b.Window, min(s.Period, s.Longest), r.Lead)
+	case b.Limit < 100:
+		// A slot is a long wait here. Most servers need none, so risk one refusal.
+		return due.Add(window / time.Duration(max(b.Limit, 10)))
+	case b.Window == 0:
+		window = max(window, s.Current.window(c))
+	}
+	slot := ratio(d.need, b.Limit)
+	return max(due.Add(scale(window, min(slot, 0.1))), r.Stated.Add(scale(window, min(slots*slot, 0.5))))
+}
+
+// span returns for how long each of our requests counts, or 0 if that is not known.
+func (b *budget) span() time.Duration {
+	s := &b.Shape
+	switch {
+	case b.Window > 0:
+		return b.Window
+	case s.Form == stepped && s.Openings > 1 && b.Reset.Stamp != 0:
+		return s.Span
+	case s.Form >= partial && s.Openings > 0 && s.Span >= 10*b.Reset.Grain:
+		return s.Span
+	default:
+		return 0
+	}
+}
+
+// estimate returns a time before which a request cannot go if ahead others go first.
+// It errs on the early side, since requests are failed on the strength of it.
+func (b *budget) estimate(d demand, ahead, credit int64) Time {
+	s := &b.Shape
+	short := float64(d.need-credit) + float64(d.cost)*float64(ahead)
+	switch {
+	case short <= 0 || d.guessed:
+		return 0
+	case s.fills():
+		return b.Asked.Add(scale(1, s.MinGap*(short-1-float64(b.flying()))))
+	case !b.usable() || s.Form == sliding || b.flying() > 0 && s.Form != stepped:
+		return 0
+	}
+	first := b.Reset.Stated
+	if b.Strikes > 0 && b.Pause.Stated > b.Heard {
+		first = b.Pause.Stated
+	}
+	windows := int64(short-1) / b.Limit
+	return first.Add(scale(max(b.Window, s.Longest-3*b.Reset.Grain), float64(windows)))
+}

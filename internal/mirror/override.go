@@ -1,0 +1,76 @@
+package mirror
+
+import (
+	"time"
+
+	"github.com/politely-go/politely/internal/dialect"
+)
+
+// A coverage says what the server has reported of a request's limits, and so which of
+// a profile's rules have to give way.
+type coverage struct {
+	rules uint64 // a bit for each of the plan's first 64 rules
+	// flows is set when a reported budget refills continuously.
+	flows   bool
+	learner *learner
+}
+
+// coverage matches each reported budget with the assumed rule of the same window, or
+// failing that with the lead.
+func (a *account) coverage(r *Request, budgets []ID) coverage {
+	var c coverage
+	if r.Lead == nil {
+		return c
+	}
+	for _, id := range budgets {
+		b := a.budget(id)
+		if b == nil || b.Unit != dialect.Requests {
+			continue
+		}
+		c.flows = c.flows || b.Shape.fills()
+		match := r.Lead
+		for i := range r.Rules {
+			if rule := &r.Rules[i]; rule.Assumed && rule.Per == b.Window && b.Window != 0 && match.Per != b.Window {
+				match = rule
+			}
+		}
+		c.rules |= r.bit(match)
+	}
+	return c
+}
+
+func (p *Plan) bit(rule *Rule) uint64 {
+	for i := range p.Rules {
+		if &p.Rules[i] == rule {
+			return 1 << i
+		}
+	}
+	return 0
+}
+
+func (c *coverage) overrides(r *Request, rule *Rule) bool {
+	if !rule.Assumed {
+		return false
+	}
+	if c.learner != nil {
+		for _, w := range c.learner.Windows {
+			if w.Per == rule.Per && w.Stated > rule.N {
+				return true
+			}
+		}
+	}
+	return c.rules&r.bit(rule) != 0
+}
+
+// Seed adopts what a limits endpoint reported of one of r's rules, in a response that
+// came at now, when the server's clock read date.
+func (s *State) Seed(r *Request, rule *Rule, bucket dialect.Bucket, date time.Time, now Time) {
+	if rule.Kind == Concurrent {
+		return
+	}
+	reset := now.Add(rule.Per)
+	if bucket.Reset.Stated() {
+		reset = now.Add(min(bucket.Reset.Until(date), longest)).Add(bucket.Reset.Grain)
+	}
+	s.meter(r, rule, now).seed(min(bucket.Limit, maxUnits), bucket.Remaining, reset, now)
+}

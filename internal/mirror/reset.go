@@ -1,0 +1,114 @@
+package mirror
+
+import (
+	"time"
+
+	"github.com/politely-go/politely/internal/dialect"
+)
+
+// A reset is a reset that a response stated, placed on our clock. The server may have
+// rounded it either way, so all that is known is that it lies from Early to Late. The
+// zero value means that none was stated.
+type reset struct {
+	Early  Time          `json:"early"`
+	Stated Time          `json:"stated"`
+	Late   Time          `json:"late"`
+	Grain  time.Duration `json:"grain"`
+	// Lead is the time to the reset, as the server saw it when it answered.
+	Lead time.Duration `json:"lead"`
+	// Stamp is the reset on the server's clock, if it was stated that way.
+	Stamp Time `json:"stamp,omitempty"`
+}
+
+// place reads m, from the response at now to a request that left at sent.
+func (c *clock) place(m dialect.Moment, date time.Time, sent, now Time) reset {
+	if !m.Stated() {
+		return reset{}
+	}
+	r := reset{Grain: min(m.Grain, time.Hour)}
+	if m.At.IsZero() {
+		r.Lead = min(max(m.After, 0), longest)
+		r.Early, r.Stated = sent.Add(r.Lead), now.Add(r.Lead)
+	} else {
+		r.Stamp = unixTime(m.At)
+		r.Lead = min(max(r.Stamp.Sub(unixTime(date)), 0), longest)
+		r.Early, r.Stated = r.Stamp.Add(-c.Most), r.Stamp.Add(-c.Least)
+	}
+	r.Early, r.Late = r.Early.Add(-r.Grain), r.Stated.Add(r.Grain)
+	if r.Late <= sent {
+		return reset{} // It had passed before we asked, so it tells nothing.
+	}
+	return r
+}
+
+func (r reset) known() bool { return r.Grain > 0 }
+
+// noise is how far two leads may differ when the server means the same by them.
+func (r reset) noise() time.Duration {
+	if r.Stamp != 0 {
+		return max(r.Grain, time.Second) // Date has whole seconds only.
+	}
+	return 0
+}
+
+// distant reports whether the reset was clearly in the future when it was stated.
+func (r reset) distant() bool { return r.Lead > 2*max(r.Grain, r.noise()) }
+
+// after reports whether r is another, later reset than old.
+func (r reset) after(old reset) bool {
+	const jitter = 100 * time.Millisecond // One window's resets can differ a little.
+	if r.Stamp != 0 && old.Stamp != 0 {
+		return r.Stamp.Sub(old.Stamp) > max(r.Grain, jitter)
+	}
+	return r.Early.Add(r.Grain) > old.Late.Add(jitter)
+}
+
+// narrow adds what other says of the same reset.
+func (r *reset) narrow(other reset) {
+	if other.Late > r.Early && other.Early < r.Late {
+		r.Early, r.Stated, r.Late = max(r.Early, other.Early), min(r.Stated, other.Stated), min(r.Late, other.Late)
+	}
+}
+
+// since returns the most time that can lie between old and r.
+func (r reset) since(old reset) time.Duration {
+	if r.Stamp != 0 && old.Stamp != 0 {
+		return r.Stamp.Sub(old.Stamp)
+	}
+	return r.Stated.Sub(old.Early)
+}
+
+// window guesses, on the long side, the length of a window on the clock that ends at
+// r. We may have joined it late, so the lead alone can be far too short.
+func (r reset) window(c *clock) time.Duration {
+	// Such a window ends at a multiple of its length, and that length divides an hour.
+	var aligned time.Duration
+	first, last := r.Stamp.Add(-r.Grain), r.Stamp.Add(r.Grain)
+	if r.Stamp == 0 {
+		first, last = r.Early.Add(c.Least), r.Late.Add(c.Most)
+	}
+	const second = Time(time.Second)
+	for s := max(first/second, 0); s <= min(last, first.Add(5*time.Second))/second; s++ {
+		aligned = max(aligned, time.Duration(gcd(int64(s), 3600))*time.Second)
+	}
+
+	lead := r.Lead + r.Grain
+	round := func(unit time.Duration) bool { return (r.Lead+time.Second)%unit <= 2*time.Second }
+	switch {
+	case aligned > lead && round(time.Minute):
+		return min(aligned, 8*lead) // More likely a short window that ends on the hour.
+	case aligned > lead:
+		return aligned
+	case round(10*time.Second) || aligned >= r.Lead-r.Grain:
+		return lead
+	default:
+		return 4 * lead
+	}
+}
+
+func gcd(a, b int64) int64 {
+	for b != 0 {
+		a, b = b, a%b
+	}
+	return a
+}

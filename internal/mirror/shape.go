@@ -1,0 +1,166 @@
+package mirror
+
+import "time"
+
+// A form is what a budget was seen to do when its reset passed.
+type form uint8
+
+const (
+	unseen  form = iota
+	stepped      // it refilled at once: a fixed window
+	partial      // it refilled in part, and we have yet to find out how it goes on
+	logged       // each reset frees a little: a sliding log, or a bucket's next token
+	sliding      // the last window's count fades over this one: a sliding counter
+)
+
+// A shape is the evidence of how a budget refills. Servers mean several things by
+// "reset" under the same header names, and only their behaviour tells them apart.
+type shape struct {
+	Form form `json:"form,omitempty"`
+
+	// First is the first lead that was stated, and Longest bounds them all from above.
+	First   time.Duration `json:"first,omitempty"`
+	Longest time.Duration `json:"longest,omitempty"`
+	// Varies is set once leads have differed, and Doubted once a reset has disappointed.
+	// A reset that is doubted and never varies is a constant, of no use.
+	Varies  bool `json:"varies,omitempty"`
+	Doubted bool `json:"doubted,omitempty"`
+
+	// If the reset is when a bucket is full, the lead is the units in use times the time
+	// that one takes to come back. That time lies from MinGap to Gap nanoseconds.
+	MinGap float64 `json:"min_gap,omitempty"`
+	Gap    float64 `json:"gap,omitempty"`
+	// Grew is set once the lead has grown with use, and Refuted once no gap fits.
+	FirstUsed int64 `json:"first_used,omitempty"`
+	Grew      bool  `json:"grew,omitempty"`
+	Refuted   bool  `json:"refuted,omitempty"`
+
+	// Span is the lead given to requests that opened a window, of which Openings agreed.
+	// Openings is negative if they differed, as they do for windows on the clock.
+	Span     time.Duration `json:"span,omitempty"`
+	Openings int           `json:"openings,omitempty"`
+
+	// Current is the latest reset and Period the least time between two. Count is what
+	// we spent towards the current reset, and Previous towards the one before.
+	Current  reset         `json:"current,omitzero"`
+	Period   time.Duration `json:"period,omitempty"`
+	Count    int64         `json:"count,omitempty"`
+	Previous int64         `json:"previous,omitempty"`
+}
+
+// fills reports whether the budget is a token bucket whose reset is when it is full.
+func (s *shape) fills() bool { return s.Grew && !s.Refuted }
+
+func (s *shape) observe(b *budget, a *answer) {
+	if !a.reset.known() {
+		return
+	}
+	used := max(b.Limit-a.remaining, 1)
+	if s.Longest == 0 {
+		s.First, s.FirstUsed, s.Current = a.reset.Lead, used, a.reset
+	}
+	s.vary(a.reset)
+	s.fitBucket(a, used)
+	if used <= a.N {
+		s.open(a.reset)
+	}
+	if a.Probe && a.Prompt && !s.fills() {
+		s.classify(b, a)
+	}
+	s.count(a)
+}
+
+func (s *shape) vary(r reset) {
+	s.Longest = max(s.Longest, r.Lead+r.Grain)
+	s.Varies = s.Varies || (r.Lead-s.First).Abs() > r.noise()
+}
+
+func (s *shape) fitBucket(a *answer, used int64) {
+	if s.Refuted {
+		return
+	}
+	// What remains is rounded too, so the true use is within one of used.
+	least := float64(a.reset.Early.Sub(a.now)) / float64(used)
+	most := float64(a.reset.Late.Sub(a.sent)) / max(float64(used-1), 0.5)
+	if s.Gap == 0 || most < s.Gap {
+		s.Gap = most
+	}
+	s.MinGap = max(s.MinGap, least)
+	s.Refuted = s.MinGap > s.Gap*1.1
+	// A window's lead only shrinks as it is spent.
+	s.Grew = s.Grew || used >= 2*s.FirstUsed && a.reset.Lead > s.First+a.reset.noise()
+}
+
+// open notes the lead given to a request that found the budget untouched.
+func (s *shape) open(r reset) {
+	span := r.Lead
+	if r.Stamp == 0 {
+		span += r.Grain
+	}
+	switch {
+	case s.Openings == 0:
+		s.Span, s.Openings = span, 1
+	case s.Openings > 0 && (span-s.Span).Abs() <= time.Second:
+		s.Span, s.Openings = max(s.Span, span), 2
+	default:
+		s.Openings = -1
+	}
+}
+
+// classify reads the answer to a probe.
+func (s *shape) classify(b *budget, a *answer) {
+	room := a.remaining + a.N + b.flying()
+	switch {
+	case a.Covered:
+		// A scout, well ahead of the reset: only a sliding counter has made room by then.
+		if s.Form == partial && !a.reset.after(s.Current) && a.reset.distant() {
+			s.Form = logged
+			if a.least > b.Ceiling {
+				s.Form = sliding
+			}
+		}
+	case s.Form == sliding || s.Count < b.Limit/4:
+		// After a window that we hardly used, every algorithm has room.
+	case room >= b.Limit || 2*room > b.Limit && a.reset.Lead >= 10*a.reset.Grain:
+		s.Form = stepped
+	case s.Form != logged:
+		s.Form, s.Doubted = partial, true
+	}
+}
+
+// count keeps the tally that a sliding counter would.
+func (s *shape) count(a *answer) {
+	switch {
+	case a.reset.after(s.Current):
+		step := a.reset.since(s.Current)
+		if s.Form != sliding || step < s.Period {
+			s.Period = step
+		}
+		s.Previous, s.Count, s.Current = s.Count, a.N, a.reset
+		if step > s.Period+s.Period/2 {
+			s.Previous = 0 // A whole window went by unused.
+		}
+	case s.Current.after(a.reset):
+		s.Previous += a.N
+	default:
+		s.Count += a.N
+		s.Current.narrow(a.reset)
+	}
+}
+
+// refuse revises the shape after a refusal. It reports whether a reset that is absent
+// or constant is to blame; if not, someone else may have taken the credit.
+func (s *shape) refuse(a *answer) (blind bool) {
+	if a.reset.known() && s.Longest > 0 {
+		s.vary(a.reset)
+	}
+	if !a.Probe || a.Covered || s.fills() {
+		return false
+	}
+	s.Doubted = true
+	if s.Form == unseen || s.Form == stepped {
+		s.Form, s.Openings = partial, -1
+		return true
+	}
+	return !s.Varies
+}

@@ -1,0 +1,57 @@
+package mirror
+
+import (
+	"time"
+
+	"golang.org/x/time/rate"
+)
+
+// A refill is the shape of a token bucket: Burst tokens, of which one comes back in
+// each Gap nanoseconds.
+type refill struct {
+	Gap   float64
+	Burst int64
+}
+
+// tokens is the level of a token bucket, kept as the moment at which it would have
+// been empty. Unlike a [rate.Limiter] that can be serialised, and can express a debt.
+// The zero value is a full bucket.
+type tokens Time
+
+// level returns how many tokens there are at now. It is negative when in debt.
+func (t tokens) level(r refill, now Time) float64 {
+	if empty := Time(t); now < empty {
+		return float64(now-empty) / r.Gap
+	}
+	limiter := rate.NewLimiter(rate.Limit(float64(time.Second)/r.Gap), int(r.Burst))
+	limiter.AllowN(time.Unix(0, int64(t)), int(r.Burst))
+	if t == 0 {
+		return float64(r.Burst)
+	}
+	return limiter.TokensAt(time.Unix(0, int64(now)))
+}
+
+// set makes level the number of tokens at now.
+func (t *tokens) set(r refill, level float64, now Time) {
+	*t = tokens(now.Add(r.span(-level) - r.span(level)))
+}
+
+// take removes n tokens, whether or not they are there.
+func (t *tokens) take(r refill, n int64, now Time) { t.set(r, t.level(r, now)-float64(n), now) }
+
+// when returns the time by which n tokens will have come, counting those that are
+// there and supposing that none is lost to a full bucket.
+func (t tokens) when(r refill, n int64, now Time) Time {
+	const dust = 1e-6 // what float arithmetic may have lost of a token
+	short := float64(n) - t.level(r, now)
+	if short <= dust {
+		return now
+	}
+	return now.Add(r.span(short))
+}
+
+// span returns how long n tokens take to come, or 0 if n is negative.
+func (r refill) span(n float64) time.Duration { return scale(1, n*r.Gap) }
+
+// spacing is the bucket that keeps requests gap apart.
+func spacing(gap time.Duration) refill { return refill{Gap: float64(max(gap, 1)), Burst: 1} }

@@ -1,0 +1,98 @@
+package mirror
+
+// A Cause says why a request must wait.
+type Cause uint8
+
+// The causes.
+const (
+	Spent   Cause = iota + 1 // a budget has no room
+	Paused                   // the server refused a request
+	Crowded                  // too many requests are in flight
+	Contact                  // the first request to a host or route is unanswered
+	Spaced                   // requests are being spread out
+)
+
+// A Verdict says whether a request may go, and if not, when.
+type Verdict struct {
+	// Cause is 0 when the request may go.
+	Cause Cause
+	// Wake is when to ask again. It is Never when only an answer can help.
+	Wake Time
+	// Sure is a time before which the request is known not to go, or 0.
+	Sure Time
+	// Stated is Sure without our margins.
+	Stated Time
+	// Name, Unit and Limit describe the budget that holds it longest.
+	Name, Unit string
+	Limit      int64
+	// Soft is set when [Request.Hurry] would let it go.
+	Soft bool
+	// Lane is the same for requests that face the same gates.
+	Lane ID
+}
+
+// Go reports whether the request may go now.
+func (v *Verdict) Go() bool { return v.Cause == 0 }
+
+// A hold is one gate's part of a verdict. The zero value is an open gate.
+type hold struct {
+	cause              Cause
+	wake, sure, stated Time
+	soft               bool
+}
+
+// until holds a request until t, for certain.
+func until(cause Cause, t, now Time) hold {
+	if t <= now {
+		return hold{}
+	}
+	return hold{cause: cause, wake: t, sure: t, stated: t}
+}
+
+// awaiting holds a request until an answer comes, or t at the latest.
+func awaiting(cause Cause, t, now Time) hold {
+	if t <= now {
+		return hold{}
+	}
+	return hold{cause: cause, wake: t}
+}
+
+// precaution is as awaiting, for a wait that a request in a hurry skips.
+func precaution(cause Cause, t, now Time) hold {
+	h := awaiting(cause, t, now)
+	h.soft = true
+	return h
+}
+
+// or returns h, or other if h is open.
+func (h hold) or(other hold) hold {
+	if h.cause == 0 {
+		return other
+	}
+	return h
+}
+
+// A query is a request being judged, and the verdict so far.
+type query struct {
+	*Request
+	now    Time
+	ahead  int64 // requests that go first
+	weight int64 // see State.Weight
+	Verdict
+}
+
+// add folds one gate's hold into the verdict.
+func (q *query) add(h hold, name, unit string, limit int64) {
+	if h.cause == 0 || h.soft && q.Hurry {
+		return
+	}
+	q.Soft = h.soft && (q.Cause == 0 || q.Soft)
+	if q.Cause == 0 || h.sure > q.Sure {
+		q.Cause, q.Sure, q.Stated = h.cause, h.sure, h.stated
+		q.Name, q.Unit, q.Limit = name, unit, limit
+	}
+	q.Wake = max(q.Wake, h.wake)
+}
+
+// faces notes that the request has to pass a gate.
+func (q *query) faces(gate ID) { q.Lane = q.Lane.With(gate) }

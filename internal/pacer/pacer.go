@@ -1,0 +1,278 @@
+// Package pacer joins a mirror and its queue under one lock, and lets goroutines wait
+// on them. With a [Link] it keeps the mirror in a store that other processes share.
+package pacer
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/politely-go/politely/internal/mirror"
+	"github.com/politely-go/politely/internal/queue"
+)
+
+// A Pacer paces the requests that draw on one [mirror.State]. It is safe for concurrent
+// use, and keeps no goroutine or timer while no request waits or is in flight.
+type Pacer struct {
+	// Origin is the scheme and host whose budgets these are.
+	Origin string
+
+	table *Table
+	users atomic.Int32
+	born  time.Time
+	epoch mirror.Time
+	wake  func()
+
+	mu      sync.Mutex
+	state   mirror.State // unused if there is a replica
+	replica *replica
+	queue   queue.Queue
+	view    view
+	surveys map[mirror.ID]*survey
+	settled uint64
+	bytes   int  // as last reported to the table
+	dropped bool // from the table
+}
+
+// now reads the monotonic clock, so that setting the wall clock moves no wait.
+func (p *Pacer) now() mirror.Time { return p.epoch.Add(time.Since(p.born)) }
+
+// A Delay says why a request waits, or would have had to.
+type Delay struct {
+	Cause      mirror.Cause
+	Name, Unit string
+	Limit      int64
+	// Wait is the least time that it still has to wait, or 0 if that is unknown. Stated
+	// is the same without our margins.
+	Wait, Stated time.Duration
+}
+
+func delayOf(v *mirror.Verdict, now mirror.Time) Delay {
+	d := Delay{Cause: v.Cause, Name: v.Name, Unit: v.Unit, Limit: v.Limit, Wait: max(v.Sure.Sub(now), 0)}
+	if d.Stated = d.Wait; v.Stated > now {
+		d.Stated = min(d.Wait, v.Stated.Sub(now))
+	}
+	return d
+}
+
+// longWait is how long a wait that seemed short lasts before it is told of again.
+const longWait = 5 * time.Second
+
+// A TimeoutError says that a request could not go in the time that it had.
+type TimeoutError struct{ Delay }
+
+func (*TimeoutError) Error() string { return "the wait does not fit" }
+
+// Try charges w if it may go at once and nobody is ahead of it.
+func (p *Pacer) Try(w *queue.Waiter) bool {
+	if p.replica != nil {
+		return false
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.queue.Len() > 0 {
+		return false
+	}
+	now := p.now()
+	if v := p.state.Check(&w.Request, 0, now); !v.Go() {
+		return false
+	}
+	p.queue.Stamp(w)
+	p.state.Charge(&w.Request, &w.Ticket, now)
+	return true
+}
+
+// Wait blocks until w is charged, for room at most. It returns a [*TimeoutError] as soon
+// as it is known that room is too little, and otherwise fails only with the error of
+// ctx or of a required store. After an error, w must not be used again.
+//
+// If notify is not nil, it is told of each wait. It runs with no lock held, and may send
+// requests of its own.
+func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, notify func(Delay)) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	now := p.now()
+	w.Deadline, w.Impatient = now.Add(room), now.Add(room/2)
+	w.Stage, w.Watched, w.Request.Hurry = queue.Out, notify != nil, false
+	if w.Signal == nil {
+		w.Signal = make(chan struct{}, 1)
+	}
+	defer p.leaveLocked(w)
+
+	remind := mirror.Never // when to tell again of a wait with no known end
+	for {
+		switch now := p.now(); {
+		case w.Stage == queue.Granted:
+			return nil
+		case w.Stage == queue.Rejected && w.Verdict.Go():
+			return p.replica.err
+		case w.Stage == queue.Rejected:
+			return &TimeoutError{delayOf(&w.Verdict, now)}
+		case ctx.Err() != nil:
+			return interrupted(ctx, w, now)
+		case w.Stage == queue.Out:
+			p.queue.Add(w)
+			p.pumpLocked()
+		case w.News || now >= remind:
+			d := delayOf(&w.Verdict, now)
+			if remind = mirror.Never; w.News && d.Wait < longWait {
+				remind = now.Add(longWait)
+			}
+			w.News = false
+			p.awayLocked(w, notify, d)
+		case w.Stage == queue.Queued && (now >= w.Deadline || now >= w.Impatient && w.Verdict.Soft && !w.Request.Hurry):
+			// Have it judged afresh, which ends in a turn or a rejection.
+			p.queue.Remove(w)
+			w.Request.Hurry = true
+		default:
+			p.sleepLocked(ctx, w, remind, now)
+		}
+	}
+}
+
+// interrupted returns the error for a context that has ended. A deadline that passes in
+// the queue is the queue's doing.
+func interrupted(ctx context.Context, w *queue.Waiter, now mirror.Time) error {
+	if _, has := ctx.Deadline(); has && now >= w.Deadline && !w.Verdict.Go() {
+		return &TimeoutError{delayOf(&w.Verdict, now)}
+	}
+	return ctx.Err()
+}
+
+// awayLocked runs notify without the lock, and without w taking a turn meanwhile: the
+// turn could be the very one that notify's own request needs.
+func (p *Pacer) awayLocked(w *queue.Waiter, notify func(Delay), d Delay) {
+	if w.Stage != queue.Queued {
+		return
+	}
+	w.Away = true
+	p.mu.Unlock()
+	defer func() {
+		p.mu.Lock()
+		w.Away = false
+	}()
+	notify(d)
+}
+
+func (p *Pacer) sleepLocked(ctx context.Context, w *queue.Waiter, remind, now mirror.Time) {
+	alarm := w.Deadline
+	switch {
+	case now < w.Impatient:
+		alarm = w.Impatient
+	case now >= w.Deadline:
+		alarm = now.Add(minPoll) // It is the store that we are waiting for.
+	}
+	timer := time.NewTimer(min(alarm, remind).Sub(now))
+	defer timer.Stop()
+	p.mu.Unlock()
+	defer p.mu.Lock()
+	select {
+	case <-w.Signal:
+	case <-timer.C:
+	case <-ctx.Done():
+	}
+}
+
+// leaveLocked takes out a waiter that gave up, which may let the next one go.
+func (p *Pacer) leaveLocked(w *queue.Waiter) {
+	if w.Stage != queue.Granted && w.Stage != queue.Rejected {
+		p.queue.Remove(w)
+		p.pumpLocked()
+	}
+}
+
+// Settle enters the outcome of a request that was charged, and returns the limits that
+// it taught. With release set it also does the work of [Pacer.Release].
+func (p *Pacer) Settle(w *queue.Waiter, o *mirror.Outcome, release bool) []Status {
+	if p.replica != nil {
+		return p.settleShared(w, o, release)
+	}
+	p.mu.Lock()
+	now := p.now()
+	news := p.state.Settle(&w.Ticket, o, now)
+	if release {
+		p.state.Release(&w.Ticket, now)
+	}
+	if p.queue.Len() > 0 {
+		p.pumpLocked()
+	}
+	p.weighLocked(&p.state, now)
+	p.mu.Unlock()
+	return p.statuses(news, now)
+}
+
+// Release ends a settled request's time in flight. It returns the limits that were
+// learned since, and that Settle could not yet tell of.
+func (p *Pacer) Release(w *queue.Waiter) []Status {
+	if p.replica != nil {
+		return p.submit(&change{flight: w.Flight, release: true})
+	}
+	p.Update(func(s *mirror.State, now mirror.Time) { s.Release(&w.Ticket, now) })
+	return nil
+}
+
+// Update changes the state. With a store, f may be called more than once.
+func (p *Pacer) Update(f func(s *mirror.State, now mirror.Time)) {
+	if p.replica != nil {
+		p.submit(&change{apply: f})
+		return
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	f(&p.state, p.now())
+	p.pumpLocked()
+}
+
+// pumpLocked lets go whoever may, or with a store arranges for that.
+func (p *Pacer) pumpLocked() {
+	if p.replica != nil {
+		p.syncSoonLocked()
+		return
+	}
+	now := p.now()
+	p.view = view{state: &p.state, now: now}
+	wake, _ := p.queue.Round(&p.view, now)
+	p.queue.Commit(now, nil)
+	p.armLocked(wake, now)
+}
+
+func (p *Pacer) armLocked(wake, now mirror.Time) {
+	if p.wake == nil {
+		p.wake = p.nudge // Bound once, since binding allocates.
+	}
+	p.queue.Arm(wake, now, p.wake)
+}
+
+func (p *Pacer) nudge() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.pumpLocked()
+}
+
+// A view shows a state to the queue at one moment.
+type view struct {
+	state *mirror.State
+	now   mirror.Time
+	// skew is how much more the state's clock reads than the pacer's.
+	skew time.Duration
+	// charged, if not nil, is told of each waiter that was charged.
+	charged func(*queue.Waiter)
+}
+
+func (v *view) Check(r *mirror.Request, ahead int) mirror.Verdict {
+	verdict := v.state.Check(r, ahead, v.now)
+	for _, t := range [...]*mirror.Time{&verdict.Wake, &verdict.Sure, &verdict.Stated} {
+		if *t != 0 {
+			*t = t.Add(-v.skew)
+		}
+	}
+	return verdict
+}
+
+func (v *view) Charge(w *queue.Waiter) {
+	v.state.Charge(&w.Request, &w.Ticket, v.now)
+	if v.charged != nil {
+		v.charged(w)
+	}
+}

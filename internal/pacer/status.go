@@ -1,0 +1,44 @@
+package pacer
+
+import (
+	"time"
+
+	"github.com/politely-go/politely/internal/mirror"
+)
+
+// A Status is a budget's status, with its times on the wall clock.
+type Status struct {
+	mirror.Status
+	Origin            string
+	ResetAt, PausedTo time.Time
+}
+
+// statuses converts what a state reported when its clock read now.
+func (p *Pacer) statuses(list []mirror.Status, now mirror.Time) []Status {
+	if len(list) == 0 {
+		return nil
+	}
+	wall := time.Now()
+	at := func(t mirror.Time) time.Time {
+		if t == 0 {
+			return time.Time{}
+		}
+		return wall.Add(t.Sub(now))
+	}
+	out := make([]Status, len(list))
+	for i, st := range list {
+		out[i] = Status{Status: st, Origin: p.Origin, ResetAt: at(st.Reset), PausedTo: at(st.Paused)}
+	}
+	return out
+}
+
+// snapshot lists the pacer's budgets. With a store, they are as it last saw them.
+func (p *Pacer) snapshot() []Status {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	state, now := &p.state, p.now()
+	if r := p.replica; r != nil {
+		state, now = &r.known().State, now.Add(r.skew)
+	}
+	return p.statuses(state.Statuses(now), now)
+}

@@ -1,0 +1,179 @@
+package pacer
+
+import (
+	"cmp"
+	"maps"
+	"math/bits"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/politely-go/politely/internal/mirror"
+)
+
+const (
+	shards = 64
+	// maxBytes is about how much memory a table's pacers may hold, and maxPacerBytes
+	// how much one of them may.
+	maxBytes      = 32 << 20
+	maxPacerBytes = maxBytes / 2
+	pacerBytes    = 640 // a pacer with an empty state
+)
+
+// A Table holds the pacers of a transport, within a bound on memory. The zero value is
+// ready to use, with no store. It is safe for concurrent use.
+type Table struct {
+	// Link, if not nil, shares every pacer's state. It must be set before the first use.
+	Link *Link
+
+	shards [shards]shard
+	bytes  atomic.Int64
+	// floor is what the last sweep could not free. Sweeping again only well above it
+	// keeps sweeps rare when most pacers are in use.
+	floor    atomic.Int64
+	sweeping sync.Mutex
+}
+
+type shard struct {
+	sync.RWMutex
+	pacers map[mirror.ID]*Pacer
+	_      [32]byte // to a cache line, so that shards do not slow each other
+}
+
+// Find returns the pacer with an ID, or nil. The caller must call [Pacer.Done] on it.
+func (t *Table) Find(id mirror.ID) *Pacer {
+	s := &t.shards[id%shards]
+	s.RLock()
+	defer s.RUnlock()
+	p := s.pacers[id]
+	if p != nil {
+		p.users.Add(1)
+	}
+	return p
+}
+
+// Create is as [Table.Find], but makes the pacer if there is none.
+func (t *Table) Create(id mirror.ID, origin string) *Pacer {
+	t.sweepIfFull()
+	s := &t.shards[id%shards]
+	s.Lock()
+	defer s.Unlock()
+	p := s.pacers[id]
+	if p == nil {
+		now := time.Now()
+		p = &Pacer{Origin: origin, table: t, born: now, epoch: mirror.Time(now.UnixNano()), bytes: pacerBytes}
+		if t.Link != nil {
+			p.replica = newReplica(t.Link, origin, id)
+		}
+		if s.pacers == nil {
+			s.pacers = make(map[mirror.ID]*Pacer)
+		}
+		s.pacers[id] = p
+		t.bytes.Add(pacerBytes)
+	}
+	p.users.Add(1)
+	return p
+}
+
+// Done ends a use of the pacer. Only one that nobody uses can be dropped.
+func (p *Pacer) Done() {
+	p.users.Add(-1)
+	p.table.sweepIfFull()
+}
+
+// weighLocked keeps the table's count of bytes up to date. Weighing visits the whole
+// state, so it happens less often as the pacer ages.
+func (p *Pacer) weighLocked(s *mirror.State, now mirror.Time) {
+	p.settled++
+	if p.settled%64 != 0 && bits.OnesCount64(p.settled) != 1 || p.settled%1024 != 0 && len(s.Accounts) > 64 {
+		return
+	}
+	if s.Footprint() > maxPacerBytes {
+		s.Shrink(maxPacerBytes, now)
+	}
+	p.resizeLocked(s.Footprint())
+}
+
+func (p *Pacer) resizeLocked(stateBytes int) {
+	if bytes := pacerBytes + stateBytes; bytes != p.bytes && !p.dropped {
+		p.table.bytes.Add(int64(bytes - p.bytes))
+		p.bytes = bytes
+	}
+}
+
+// all returns the pacers by ID.
+func (t *Table) all() map[mirror.ID]*Pacer {
+	all := make(map[mirror.ID]*Pacer)
+	for i := range t.shards {
+		s := &t.shards[i]
+		s.RLock()
+		maps.Copy(all, s.pacers)
+		s.RUnlock()
+	}
+	return all
+}
+
+// Snapshot lists the budgets of every pacer, in no particular order.
+func (t *Table) Snapshot() []Status {
+	var list []Status
+	for _, p := range t.all() {
+		list = append(list, p.snapshot()...)
+	}
+	return list
+}
+
+func (t *Table) sweepIfFull() {
+	if n := t.bytes.Load(); n > maxBytes && n > t.floor.Load()+maxBytes/4 && t.sweeping.TryLock() {
+		defer t.sweeping.Unlock()
+		t.sweep()
+	}
+}
+
+// sweep drops unused pacers until a quarter of the table is free. First go those whose
+// budgets hold nothing back, longest idle first, and then those that would refill soonest.
+func (t *Table) sweep() {
+	type candidate struct {
+		id      mirror.ID
+		matters time.Duration
+	}
+	var idle []candidate
+	for id, p := range t.all() {
+		if p.users.Load() == 0 {
+			idle = append(idle, candidate{id, p.matters()})
+		}
+	}
+	slices.SortFunc(idle, func(a, b candidate) int { return cmp.Compare(a.matters, b.matters) })
+	for _, c := range idle {
+		if t.bytes.Load() <= maxBytes*3/4 {
+			break
+		}
+		t.drop(c.id)
+	}
+	t.floor.Store(t.bytes.Load())
+}
+
+// matters returns for how long the pacer's state restricts, or less than 0 by how long
+// it has been idle.
+func (p *Pacer) matters() time.Duration {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	now := p.now()
+	if r := p.replica; r != nil {
+		return r.synced.Sub(now) // The store remembers for us.
+	}
+	return p.state.Restricts(now).Sub(now)
+}
+
+func (t *Table) drop(id mirror.ID) {
+	s := &t.shards[id%shards]
+	s.Lock()
+	defer s.Unlock()
+	if p := s.pacers[id]; p != nil && p.users.Load() == 0 {
+		delete(s.pacers, id)
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		t.bytes.Add(-int64(p.bytes))
+		p.dropped = true
+	}
+}

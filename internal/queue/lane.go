@@ -1,0 +1,109 @@
+package queue
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/politely-go/politely/internal/mirror"
+)
+
+// A laneKey is what waiters must have in common for the first to speak for them all.
+type laneKey struct {
+	gates         mirror.ID
+	priority      int
+	reserve       float64
+	hurry, costly bool
+}
+
+func keyOf(w *Waiter, v *mirror.Verdict) laneKey {
+	r := &w.Request
+	return laneKey{v.Lane, w.Priority, r.Reserve, r.Hurry, len(r.Costs) > 0}
+}
+
+// A lane holds the waiters that face the same gates, oldest first. Only its head is
+// ever judged for a turn, and a lane that is held does not hold up another.
+type lane struct {
+	key     laneKey
+	waiters ordered[*Waiter]
+	// rank orders lanes, lowest first; see [Queue.rank].
+	rank uint64
+	// open is set while the lane is among those that a round has yet to judge.
+	open bool
+	// held is the verdict on its head.
+	held mirror.Verdict
+
+	newest   uint64        // the highest seq that joined
+	soonest  mirror.Time   // no deadline in the lane is earlier
+	watched  bool          // someone in it wants news
+	longest  time.Duration // the longest wait that its head was given
+	unviewed int           // rounds since it was reviewed
+}
+
+// overtakes is how many requests of the next higher priority go before a waiting one.
+const overtakes = 8
+
+// rank returns the rank of a lane whose head is new: the count of turns given so far,
+// and a handicap for its priority. So every head comes first in the end.
+func (q *Queue) rank(l *lane) uint64 { return q.turns + uint64(overtakes*(1-l.key.priority)) }
+
+func (l *lane) before(other *lane) bool {
+	if l.rank != other.rank {
+		return l.rank < other.rank
+	}
+	return l.newest < other.newest
+}
+
+func (l *lane) setIndex(int) {}
+
+// forecast returns the verdict on a waiter with ahead others before it in the lane.
+func (l *lane) forecast(b Budgets, w *Waiter, ahead int) mirror.Verdict {
+	// What those ahead cost is unknown where costs differ.
+	if ahead > 0 && !l.key.costly {
+		if v := b.Check(&w.Request, ahead); v.Sure > l.held.Sure {
+			return v
+		}
+	}
+	return l.held
+}
+
+// review rejects the waiters of a lane that can no longer go in time. That takes a pass
+// over them all, so it happens when the wait has jumped, and otherwise once in a number
+// of rounds that grows with the lane.
+func (q *Queue) review(l *lane, b Budgets, now mirror.Time) {
+	const passCost = 16 // waiters a round, on average
+	wait := l.held.Sure.Sub(now)
+	l.unviewed++
+	if wait <= l.longest+l.longest/4 && l.unviewed*passCost < len(l.waiters) {
+		return
+	}
+	l.longest, l.unviewed = max(l.longest, wait), 0
+	if last := l.forecast(b, l.waiters[0], len(l.waiters)-1); !l.watched && last.Sure <= l.soonest {
+		return
+	}
+
+	l.soonest = mirror.Never
+	ahead := 0
+	byAge := func(x, y *Waiter) int { return cmp.Compare(x.seq, y.seq) }
+	for _, w := range slices.SortedFunc(slices.Values(l.waiters), byAge) {
+		if q.inform(w, l.forecast(b, w, ahead), now) {
+			l.soonest = min(l.soonest, w.Deadline)
+			ahead++
+		}
+	}
+}
+
+// inform gives a queued waiter its forecast, and reports whether it stays.
+func (q *Queue) inform(w *Waiter, v mirror.Verdict, now mirror.Time) bool {
+	w.Verdict = v
+	if v.Sure > w.Deadline || now >= w.Deadline && !v.Soft {
+		q.decide(w, Rejected)
+		return false
+	}
+	// News is a first wait, or one that has grown by a second and by a quarter.
+	expected := max(w.told, now)
+	if w.Watched && (w.told == 0 || v.Sure > expected.Add(max(time.Second, expected.Sub(now)/4))) {
+		q.notices = append(q.notices, w)
+	}
+	return true
+}

@@ -1,0 +1,273 @@
+// Package queue decides which waiting request goes next, and keeps the one timer that
+// wakes them.
+//
+// A round of decisions is tentative until it is committed, because with a shared store
+// it may turn out to have been made on figures that another process had since changed.
+package queue
+
+import (
+	"container/heap"
+	"slices"
+	"time"
+
+	"github.com/politely-go/politely/internal/mirror"
+)
+
+// Budgets is what a queue consults. Its times are on the clock of the waiters' deadlines.
+type Budgets interface {
+	// Check judges a request that has ahead others like it in front.
+	Check(r *mirror.Request, ahead int) mirror.Verdict
+	// Charge takes a waiter's request from its budgets.
+	Charge(w *Waiter)
+}
+
+// A Queue holds the requests that wait for one set of budgets. The zero value is empty.
+// It is not safe for concurrent use, and the same lock must guard its waiters.
+type Queue struct {
+	fresh []*Waiter
+	lanes map[laneKey]*lane
+	size  int
+	seq   uint64
+	turns uint64
+
+	// The round that is not yet committed.
+	open    ordered[*lane]
+	joined  []arrival
+	decided []*Waiter
+	notices []*Waiter
+
+	timer *time.Timer
+}
+
+// An arrival is a waiter that joined a lane in this round.
+type arrival struct {
+	*Waiter
+	ahead int
+	turns uint64
+}
+
+// Len returns the number of waiters that are Fresh, Queued or Deciding.
+func (q *Queue) Len() int { return q.size }
+
+// Stamp gives w its age, unless it has one from an earlier attempt.
+func (q *Queue) Stamp(w *Waiter) {
+	if w.seq == 0 {
+		q.seq++
+		w.seq = q.seq
+	}
+}
+
+// Add enters a waiter, which the next round judges.
+func (q *Queue) Add(w *Waiter) {
+	q.Stamp(w)
+	w.Stage = Fresh
+	q.fresh = append(q.fresh, w)
+	q.size++
+}
+
+// Remove takes a waiter out, unless its fate is committed.
+func (q *Queue) Remove(w *Waiter) {
+	switch w.Stage {
+	case Queued:
+		q.unlink(w)
+	case Fresh, Deciding: // The next step of the round skips it.
+	default:
+		return
+	}
+	w.Stage = Out
+	q.size--
+}
+
+// Round charges every waiter that may go and rejects those that cannot go in time. It
+// returns when to run the next, and whether anyone waits on an answer more than on the
+// clock. [Queue.Commit] or [Queue.Undo] must follow.
+func (q *Queue) Round(b Budgets, now mirror.Time) (wake mirror.Time, unsure bool) {
+	for _, l := range q.lanes {
+		l.open = true
+		q.open = append(q.open, l)
+	}
+	heap.Init(&q.open)
+	for _, w := range q.fresh {
+		if w.Stage == Fresh {
+			v := check(b, w, now)
+			q.join(w, keyOf(w, &v))
+		}
+	}
+	q.fresh = reuse(q.fresh)
+
+	for len(q.open) > 0 {
+		l := heap.Pop(&q.open).(*lane)
+		l.open = false
+		if len(l.waiters) > 0 && q.advance(l, b, now) {
+			q.reopen(l)
+		}
+	}
+
+	for _, a := range q.joined {
+		if a.Stage == Queued {
+			ahead := min(a.ahead-int(q.turns-a.turns), len(a.lane.waiters)-1)
+			q.inform(a.Waiter, a.lane.forecast(b, a.Waiter, ahead), now)
+		}
+	}
+	q.joined = reuse(q.joined)
+	wake = mirror.Never
+	for _, l := range q.lanes {
+		wake, unsure = min(wake, l.held.Wake), unsure || l.held.Sure <= now
+		q.review(l, b, now)
+	}
+	return wake, unsure
+}
+
+// check judges a waiter as if it were first in line.
+func check(b Budgets, w *Waiter, now mirror.Time) mirror.Verdict {
+	v := b.Check(&w.Request, 0)
+	if v.Soft && now >= w.Impatient {
+		w.Request.Hurry = true
+		v = b.Check(&w.Request, 0)
+	}
+	return v
+}
+
+// advance deals with the head of a lane, and reports whether that was the end of it.
+func (q *Queue) advance(l *lane, b Budgets, now mirror.Time) bool {
+	w := l.waiters[0]
+	v := check(b, w, now)
+	switch key := keyOf(w, &v); {
+	case key != l.key:
+		// What it draws on has been learned since it joined.
+		q.unlink(w)
+		q.join(w, key)
+	case v.Go() && w.Away:
+		q.Remove(w)
+	case v.Go():
+		b.Charge(w)
+		q.decide(w, Granted)
+		q.turns++
+		l.rank = q.rank(l)
+	case w.doomed(&v, now):
+		w.Verdict = v
+		q.decide(w, Rejected)
+	default:
+		l.held = v
+		return false
+	}
+	return true
+}
+
+func (q *Queue) join(w *Waiter, key laneKey) {
+	l := q.lanes[key]
+	if l == nil {
+		if q.lanes == nil {
+			q.lanes = make(map[laneKey]*lane)
+		}
+		l = &lane{key: key, soonest: mirror.Never, newest: w.seq}
+		l.rank = q.rank(l)
+		q.lanes[key] = l
+	}
+	a := arrival{Waiter: w, turns: q.turns}
+	if w.seq >= l.newest {
+		a.ahead, l.newest = len(l.waiters), w.seq
+	}
+	q.joined = append(q.joined, a)
+	l.soonest, l.watched = min(l.soonest, w.Deadline), l.watched || w.Watched
+	w.Stage, w.lane = Queued, l
+	heap.Push(&l.waiters, w)
+	if w.index == 0 {
+		q.reopen(l)
+	}
+}
+
+func (q *Queue) reopen(l *lane) {
+	if !l.open && len(l.waiters) > 0 {
+		l.open = true
+		heap.Push(&q.open, l)
+	}
+}
+
+func (q *Queue) unlink(w *Waiter) {
+	l := w.lane
+	heap.Remove(&l.waiters, w.index)
+	if len(l.waiters) == 0 {
+		delete(q.lanes, l.key)
+	}
+	w.lane = nil
+}
+
+func (q *Queue) decide(w *Waiter, outcome Stage) {
+	q.unlink(w)
+	w.Stage, w.outcome = Deciding, outcome
+	q.decided = append(q.decided, w)
+}
+
+// Commit makes the round's decisions final and signals those concerned. It calls
+// granted, if that is not nil, for each waiter that is still there to take its turn.
+func (q *Queue) Commit(now mirror.Time, granted func(*Waiter)) {
+	for _, w := range q.decided {
+		if w.Stage != Deciding {
+			continue
+		}
+		w.Stage, w.told = w.outcome, 0
+		q.size--
+		if w.Stage == Granted && granted != nil {
+			granted(w)
+		}
+		w.signal()
+	}
+	for _, w := range q.notices {
+		if w.Stage == Queued {
+			w.News, w.told = true, max(w.Verdict.Sure, now)
+			w.signal()
+		}
+	}
+	q.decided, q.notices = reuse(q.decided), reuse(q.notices)
+}
+
+// Undo puts back the waiters that the round decided on.
+func (q *Queue) Undo() {
+	for _, w := range q.decided {
+		if w.Stage == Deciding {
+			w.Stage = Fresh
+			q.fresh = append(q.fresh, w)
+		}
+	}
+	q.decided, q.notices = reuse(q.decided), reuse(q.notices)
+}
+
+// RejectAll rejects every waiter, with no verdict. [Queue.Commit] must follow.
+func (q *Queue) RejectAll() {
+	for _, w := range q.fresh {
+		if w.Stage == Fresh {
+			q.join(w, laneKey{})
+		}
+	}
+	q.fresh, q.joined, q.open = reuse(q.fresh), reuse(q.joined), reuse(q.open)
+	for _, l := range q.lanes {
+		for _, w := range slices.Clone(l.waiters) {
+			w.Verdict = mirror.Verdict{}
+			q.decide(w, Rejected)
+		}
+	}
+}
+
+// Arm has f called at wake, in place of any earlier arrangement; f must be the same
+// function each time. With [mirror.Never], it only cancels.
+func (q *Queue) Arm(wake, now mirror.Time, f func()) {
+	switch {
+	case wake != mirror.Never && q.timer != nil:
+		q.timer.Reset(wake.Sub(now))
+	case wake != mirror.Never:
+		q.timer = time.AfterFunc(wake.Sub(now), f)
+	case q.timer != nil:
+		q.timer.Stop()
+		q.timer = nil
+	}
+}
+
+// reuse empties a scratch list. One that a crowd has left large is let go.
+func reuse[S ~[]E, E any](s S) S {
+	if cap(s) > 64 {
+		return nil
+	}
+	clear(s)
+	return s[:0]
+}

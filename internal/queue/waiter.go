@@ -1,0 +1,65 @@
+package queue
+
+import "github.com/politely-go/politely/internal/mirror"
+
+// A Stage is how far a waiter has come.
+type Stage uint8
+
+// The stages.
+const (
+	Out      Stage = iota // not in a queue
+	Fresh                 // added, and not yet judged
+	Queued                // in a lane
+	Deciding              // decided in a round that is not yet committed
+	Granted               // charged: it must be settled
+	Rejected              // it cannot go by its deadline
+)
+
+// A Waiter is one request's place in a queue. It holds no reservation, so one that
+// leaves costs the others nothing.
+type Waiter struct {
+	Request mirror.Request
+	// Priority is -1, 0 or 1; higher goes first.
+	Priority int
+	// Deadline is the latest that it may go. From Impatient on, it skips precautions.
+	Deadline, Impatient mirror.Time
+	// Watched asks for News.
+	Watched bool
+	// Away is set while its owner is busy and could not use a turn. If its turn comes,
+	// it is put Out, uncharged.
+	Away bool
+	// Signal, which needs room for one, is sent on when Stage or News has changed.
+	Signal chan struct{}
+
+	Stage Stage
+	// Verdict is why it waits, or was rejected.
+	Verdict mirror.Verdict
+	// News is set when it has begun to wait, or must wait much longer than it was told.
+	News bool
+
+	// Ticket and Flight are for the use of [Budgets.Charge].
+	Ticket mirror.Ticket
+	Flight uint64
+
+	// seq is its age. It is kept between attempts, which puts a retry ahead of newer requests.
+	seq     uint64
+	lane    *lane
+	index   int
+	outcome Stage       // what it will be when its round is committed
+	told    mirror.Time // when it was last told that it would go
+}
+
+func (w *Waiter) signal() {
+	select {
+	case w.Signal <- struct{}{}:
+	default:
+	}
+}
+
+func (w *Waiter) before(other *Waiter) bool { return w.seq < other.seq }
+func (w *Waiter) setIndex(i int)            { w.index = i }
+
+// doomed reports whether a verdict rules out going by the deadline.
+func (w *Waiter) doomed(v *mirror.Verdict, now mirror.Time) bool {
+	return v.Sure > w.Deadline || now >= w.Deadline
+}

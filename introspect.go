@@ -1,0 +1,173 @@
+package politely
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/politely-go/politely/internal/dialect"
+	"github.com/politely-go/politely/internal/mirror"
+	"github.com/politely-go/politely/internal/pacer"
+)
+
+// A Report is what one response says about rate limits.
+type Report struct {
+	// Buckets are the budgets that it reports.
+	Buckets []Bucket
+	// Refusal is nil unless the response is a rate-limit refusal.
+	Refusal *RateLimitError
+}
+
+// A Bucket is the state of one budget.
+type Bucket struct {
+	// Name sets it apart from the server's other budgets, and may be empty. Unit is
+	// "requests" unless the response names another, and "concurrent-requests" for a cap
+	// on requests in flight.
+	Name, Unit string
+	// Limit and Remaining are -1 when not stated. A rate of 0.02 a second is a Limit of 1 in
+	// a Window of 50 s.
+	Limit, Remaining int64
+	// Reset is on the caller's clock, corrected by the Date header. It is zero when not stated.
+	Reset time.Time
+	// Window is the time that Limit applies to, and Interval the gap that the server suggests
+	// between requests. Each is 0 when not stated.
+	Window, Interval time.Duration
+}
+
+// Parse reads what a response, received at now, says about rate limits. It knows the common
+// families of headers and bodies, whatever the vendor.
+//
+// Only for a status that can be a refusal does it look at the body: at 64 KiB and for two
+// seconds at most. It then replaces resp.Body with one that still yields every byte.
+func Parse(resp *http.Response, now time.Time) Report {
+	if resp == nil {
+		return Report{}
+	}
+	reading := dialect.Read(resp.Header, nil)
+	report := Report{Buckets: exportBuckets(reading, now)}
+	if dialect.MayRefuse(resp.StatusCode, resp.Header) {
+		report.Refusal = parseRefusal(resp, reading, now)
+	}
+	return report
+}
+
+func exportBuckets(r dialect.Reading, now time.Time) []Bucket {
+	var buckets []Bucket
+	for _, b := range r.Buckets {
+		buckets = append(buckets, exportBucket(b, r.Date, now))
+	}
+	return buckets
+}
+
+func exportBucket(b dialect.Bucket, date, now time.Time) Bucket {
+	bucket := Bucket{Name: b.Name, Unit: b.Unit, Limit: b.Limit, Remaining: b.Remaining, Window: b.Window, Interval: b.Interval}
+	if date.IsZero() {
+		date = now
+	}
+	if b.Reset.Stated() {
+		bucket.Reset = now.Add(b.Reset.Until(date))
+	}
+	return bucket
+}
+
+// A Budget is a limit as the transport mirrors it. Its Remaining is what the transport knows
+// that it may send, which can be less than the server would take.
+type Budget struct {
+	Bucket
+	// Origin is the scheme and host, such as "https://api.example.com".
+	Origin string
+	// Source says how the limit is known, and Scope who shares it.
+	Source Source
+	Scope  Scope
+	// Owner tells the budgets of different keys and groups apart. It is a hash, and empty for
+	// anonymous requests, the default group and a whole origin.
+	Owner string
+	// InFlight is how many requests are charged to it and not yet over.
+	InFlight int
+	// PausedUntil is when the pause after a refusal ends, or zero.
+	PausedUntil time.Time
+}
+
+// A Source says how a [Budget] is known.
+type Source string
+
+// The sources.
+const (
+	SourceUser     Source = "user"     // from [WithLimits]
+	SourceProfile  Source = "profile"  // from [WithProfile]
+	SourceServer   Source = "server"   // from headers or a limits endpoint
+	SourceRefusals Source = "refusals" // stated in refusals, or measured between them
+)
+
+// A Scope says who shares a [Budget].
+type Scope string
+
+// The scopes.
+const (
+	ScopeKey    Scope = "key"
+	ScopeGroup  Scope = "group"
+	ScopeOrigin Scope = "origin"
+)
+
+var (
+	sources = [...]Source{mirror.Declared: SourceUser, mirror.Assumed: SourceProfile, mirror.Reported: SourceServer, mirror.Inferred: SourceRefusals}
+	scopes  = [...]Scope{mirror.PerKey: ScopeKey, mirror.PerGroup: ScopeGroup, mirror.PerOrigin: ScopeOrigin}
+)
+
+// Budgets returns a snapshot of every budget that requests have drawn on, by origin, owner and
+// name. With a store, they are as this process last saw them.
+//
+// For a client from [NewClient] or [Wrap], the transport is client.Transport.(*Transport).
+func (t *Transport) Budgets() []Budget {
+	var budgets []Budget
+	for _, st := range t.pacers.Snapshot() {
+		budgets = append(budgets, exportBudget(st))
+	}
+	slices.SortFunc(budgets, func(a, b Budget) int {
+		return cmp.Or(cmp.Compare(a.Origin, b.Origin), cmp.Compare(a.Owner, b.Owner), cmp.Compare(a.Name, b.Name),
+			cmp.Compare(a.Unit, b.Unit), cmp.Compare(a.Limit, b.Limit), cmp.Compare(a.Source, b.Source))
+	})
+	return budgets
+}
+
+func exportBudget(st pacer.Status) Budget {
+	b := Budget{
+		Bucket: Bucket{Name: st.Name, Unit: st.Unit, Limit: st.Limit, Remaining: st.Remaining, Reset: st.ResetAt, Window: st.Window},
+		Origin: st.Origin, Source: sources[st.Source], Scope: scopes[st.Scope], InFlight: int(st.InFlight), PausedUntil: st.PausedTo,
+	}
+	if st.Owner != 0 && st.Scope != mirror.PerOrigin {
+		b.Owner = fmt.Sprintf("%08x", uint32(st.Owner))
+	}
+	return b
+}
+
+// ServerLimits is what a limits endpoint reports.
+type ServerLimits struct {
+	// Buckets are the budgets of the calling key. Each is named for its class of requests.
+	Buckets []Bucket
+	// Team is the ceiling over all keys of a team, or nil.
+	Team *Bucket
+	// RequestID is the server's name for the call, if it gave one.
+	RequestID string
+}
+
+// FetchLimits sends req, a request with credentials for an endpoint such as managed.dev's
+// GET /v1/rate-limits, and returns what that reports. The request is paced as any other, and
+// no redirect is followed.
+//
+// The figures also replace those of the host's profile: a class's bucket those of the limit
+// for that class, and the team's ceiling those of the limit per group.
+func (t *Transport) FetchLimits(req *http.Request) (ServerLimits, error) {
+	limits, date, err := t.fetchLimits(req)
+	if err != nil {
+		return ServerLimits{}, err
+	}
+	now := time.Now()
+	out := ServerLimits{Buckets: exportBuckets(dialect.Reading{Buckets: limits.Buckets, Date: date}, now), RequestID: limits.RequestID}
+	if limits.Team != nil {
+		out.Team = new(exportBucket(*limits.Team, date, now))
+	}
+	return out, nil
+}

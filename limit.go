@@ -1,0 +1,169 @@
+package politely
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/politely-go/politely/internal/mirror"
+)
+
+// A Limit is a budget that is known beforehand. Make one with [FixedWindow], [TokenBucket]
+// or [Concurrent]; the zero value is invalid.
+//
+// By default there is one such budget for each origin and credential, and it applies to
+// all requests. The methods return a copy that differs in that, and can be chained:
+//
+//	politely.TokenBucket(600, time.Minute, 600).PerGroup().For("commit")
+type Limit struct {
+	size    mirror.Size
+	name    string
+	scope   mirror.Scope
+	classes []string
+	callers callers
+}
+
+// callers says which requests a limit applies to, by whether they have a credential.
+type callers uint8
+
+const (
+	allCallers callers = iota
+	anonymousCallers
+	authenticatedCallers
+)
+
+// FixedWindow allows n requests in any span of per. It is safe wherever the server's
+// window starts, and against a sliding log or a token bucket of the same size.
+func FixedWindow(n int, per time.Duration) Limit {
+	return Limit{size: mirror.Size{Kind: mirror.Window, N: int64(n), Per: per}}
+}
+
+// TokenBucket allows burst requests at once, and gains room for n more in each per.
+//
+// The server may count a request at any moment until its response, so its token starts to
+// come back only then. For the full rate, burst must cover the requests in flight.
+func TokenBucket(n int, per time.Duration, burst int) Limit {
+	return Limit{size: mirror.Size{Kind: mirror.Bucket, N: int64(n), Per: per, Burst: int64(burst)}}
+}
+
+// Concurrent allows n requests in flight. A request is in flight until its response's
+// body is read to the end or closed, or its context ends.
+func Concurrent(n int) Limit {
+	return Limit{size: mirror.Size{Kind: mirror.Concurrent, N: int64(n)}}
+}
+
+// PerOrigin makes all credentials share the budget, as they do under a limit per IP address.
+func (l Limit) PerOrigin() Limit {
+	l.scope = mirror.PerOrigin
+	return l
+}
+
+// PerGroup makes the credentials of a tenant, org or team share the budget. See [WithGroupFunc].
+func (l Limit) PerGroup() Limit {
+	l.scope = mirror.PerGroup
+	return l
+}
+
+// For confines the limit to requests of the given classes, which share the one budget. See
+// [ContextWithClass] and [WithClassFunc].
+func (l Limit) For(classes ...string) Limit {
+	l.classes = slices.Clone(classes)
+	return l
+}
+
+// Anonymous confines the limit to requests without a credential.
+func (l Limit) Anonymous() Limit {
+	l.callers = anonymousCallers
+	return l
+}
+
+// Authenticated confines the limit to requests with a credential.
+func (l Limit) Authenticated() Limit {
+	l.callers = authenticatedCallers
+	return l
+}
+
+// Named gives the limit a name for snapshots, events and errors. By default it has none.
+func (l Limit) Named(name string) Limit {
+	l.name = name
+	return l
+}
+
+func (l Limit) applies(class string, anonymous bool) bool {
+	if l.callers != allCallers && anonymous != (l.callers == anonymousCallers) {
+		return false
+	}
+	return len(l.classes) == 0 || slices.Contains(l.classes, class)
+}
+
+// rule returns the limit as the mirror enforces it. Its ID depends on nothing but the
+// limit, so that processes that declare the same limit share its budget.
+func (l Limit) rule(assumed bool) mirror.Rule {
+	s := l.size
+	id := mirror.Seed.Text(fmt.Sprintf("%d %d %d %d %d %d %t %q %q",
+		s.Kind, s.N, s.Per, s.Burst, l.scope, l.callers, assumed, l.name, l.classes))
+	// Beyond these a limit is as good as none or for ever, and sums could overflow.
+	s.N, s.Burst, s.Per = min(s.N, 1<<50), min(s.Burst, math.MaxInt32), min(s.Per, 10*365*24*time.Hour)
+	return mirror.Rule{Size: s, ID: id, Name: l.name, Scope: l.scope, Assumed: assumed}
+}
+
+func validate(limits []Limit) error {
+	for i, l := range limits {
+		if err := l.validate(); err != nil {
+			return fmt.Errorf("limit %d: %w", i+1, err)
+		}
+	}
+	return nil
+}
+
+func (l Limit) validate() error {
+	s := l.size
+	err, maker := validCount("n", s.N), "Concurrent"
+	switch s.Kind {
+	case mirror.Window:
+		maker = "FixedWindow"
+	case mirror.Bucket:
+		maker = "TokenBucket"
+		if err == nil {
+			err = validCount("burst", s.Burst)
+		}
+	case mirror.Concurrent:
+	default:
+		return errors.New("it was not made by FixedWindow, TokenBucket or Concurrent")
+	}
+	if err == nil && s.Kind != mirror.Concurrent && s.Per <= 0 {
+		err = fmt.Errorf("per is %v, and must be positive", s.Per)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", maker, err)
+	}
+	return nil
+}
+
+func validCount[N int | int64](name string, n N) error {
+	if n < 1 {
+		return fmt.Errorf("%s is %d, and must be at least 1", name, n)
+	}
+	return nil
+}
+
+// A Profile is what is known of an API beforehand. Package profile has some, and you can
+// write your own. The zero value declares nothing.
+type Profile struct {
+	// Name names the API in errors. The default is none.
+	Name string
+	// Limits hold until the server reports otherwise. A budget in its headers replaces the
+	// limit with the same window, or else the first of the narrowest scope that applies to
+	// the request, and is shared as widely as that one.
+	Limits []Limit
+	// Classify names the class of a request that the user has not. It must be safe for
+	// concurrent use. By default such a request has no class.
+	Classify func(*http.Request) string
+	// LimitsPath is the path of an endpoint that [Transport.FetchLimits] can read. It is
+	// then called with each credential at first contact, and again when its figures are
+	// five minutes old. By default nothing is called.
+	LimitsPath string
+}
