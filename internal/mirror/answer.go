@@ -28,7 +28,7 @@ func (b *budget) finish(ch charge) {
 func (b *budget) lose(ch charge, free bool, now Time) {
 	b.finish(ch)
 	b.Ceiling += ch.N
-	b.Sharing.Cap += ch.N
+	b.Shape.Cap += ch.N
 	if free {
 		b.Edge += ch.N
 		return
@@ -113,7 +113,7 @@ func (b *budget) learn(a *answer) {
 		}
 	}
 	b.Shape.observe(b, a)
-	if a.Probe {
+	if a.Probe && !b.usable() {
 		b.Blind.observe(b, a)
 	}
 }
@@ -131,9 +131,12 @@ func (b *budget) refuse(a *answer, r *dialect.Refusal, jitter time.Duration) {
 	if b.Served == 0 {
 		return
 	}
-	if b.Shape.refuse(a) {
+	unseen := b.Shape.Form == unseen
+	b.Shape.refuse(b, a)
+	switch {
+	case a.Probe && !a.Covered && !b.usable():
 		b.Blind.refuse(b, a)
-	} else {
+	case !unseen || b.Shape.Form != sliding:
 		b.Rival = rivalMemory
 	}
 }

@@ -20,8 +20,14 @@ type blind struct {
 	Steps bool `json:"steps,omitempty"`
 	// Parts counts the probes in a row that found it refilled in part.
 	Parts int `json:"parts,omitempty"`
-	// Gap is a time that is ample for one unit to come back, or 0.
-	Gap time.Duration `json:"gap,omitempty"`
+	// Opened is when the latest refusal said that there would be room.
+	Opened Time `json:"opened,omitempty"`
+
+	// Gap is a time that is ample for one unit to come back, or 0. It is measured by how far
+	// the edge has moved from Edge, where it stood at Since.
+	Gap   time.Duration `json:"gap,omitempty"`
+	Edge  int64         `json:"edge,omitempty"`
+	Since Time          `json:"since,omitempty"`
 }
 
 // ladder is the ages to try when the server gives no hint. A request has four attempts
@@ -37,7 +43,7 @@ func (l *blind) bracket() (short, enough time.Duration, wide bool) {
 
 func (l *blind) spare(limit int64) int64 {
 	if l.Gap > 0 {
-		return min(limit/10, 2)
+		return min(limit/20, 1)
 	}
 	if short, enough, wide := l.bracket(); wide {
 		probes := int64(math.Log(float64(enough)/float64(short))/math.Log(1.3)) + 1
@@ -54,7 +60,10 @@ func (b *budget) oldest(need int64) Time {
 	return b.Log.Marks[0].At
 }
 
-func (l *blind) due(b *budget, d demand, credit int64) Time {
+func (l *blind) due(b *budget, d demand, credit int64, missing float64) Time {
+	if l.Gap > 0 {
+		return b.Heard.Add(scale(l.Gap, missing))
+	}
 	oldest := b.oldest(d.need + max(credit, 0))
 	short, enough, wide := l.bracket()
 	switch {
@@ -83,14 +92,14 @@ func (l *blind) due(b *budget, d demand, credit int64) Time {
 
 // observe reads the answer to a probe that succeeded, before the ledger has.
 func (l *blind) observe(b *budget, a *answer) {
-	gained := a.least - b.Ceiling
 	full := a.remaining+a.N+b.flying() >= b.Limit
-	if l.Gap > 0 || b.usable() {
-		l.measure(b, a, gained, full)
+	if l.Gap > 0 {
+		l.measure(b, a, full)
 		return
 	}
-	// The probe itself is in the log by now.
-	age := a.sent.Sub(b.oldest(max(a.Edge-a.Number+a.N, 0)))
+	age := a.sent.Sub(b.oldest(max(a.Edge-a.Number+a.N, 0))) // The probe is in the log by now.
+	// A sliding log has freed all that is older than a window.
+	young := b.Log.since(a.sent.Add(-l.Enough))
 	switch {
 	case full:
 		l.Steps, l.Parts = true, 0
@@ -100,34 +109,54 @@ func (l *blind) observe(b *budget, a *answer) {
 	case a.Covered:
 		l.Short = min(max(l.Short, age), l.Enough)
 	case l.Steps:
-	case l.Parts == 0:
+	case l.Parts == 0 && (l.Enough == 0 || b.Limit-a.remaining <= young+1):
 		l.Parts, l.Enough = 1, max(age, l.Enough)
+	case l.Parts == 0 && l.Enough > 10*time.Second && b.Limit >= 10:
+		// A very slow bucket, or a sliding counter whose window has just turned. The latter
+		// would lose a window to caution, and the former costs one refusal to find out.
+		l.Gap, l.Since = scale(max(b.Window, l.Enough, time.Minute), 2/float64(b.Limit)), 0
 	default:
-		l.measure(b, a, gained, false)
+		l.Since = 0
+		l.measure(b, a, false)
 	}
 }
 
-// measure sets Gap to twice the time that each unit took to come back.
-func (l *blind) measure(b *budget, a *answer, gained int64, full bool) {
-	took := a.now.Sub(b.Asked)
+// measure updates Gap. The longer the stretch that it has measured, the less margin it needs.
+func (l *blind) measure(b *budget, a *answer, full bool) {
+	took, gained := a.now.Sub(b.Asked), a.least-b.Ceiling
 	switch {
 	case full:
-		l.Gap = min(l.Gap, scale(took, 2/float64(b.Limit)))
+		l.Gap, l.Since = min(l.Gap, scale(took, 2/float64(b.Limit))), 0
 	case gained < 1:
-		l.Gap = min(2*l.Gap, max(took, l.Gap)*2)
-	case a.Prompt || l.Gap == 0:
-		l.Gap = max(scale(took, 2/float64(gained)), l.Gap/4)
+		l.Gap, l.Since = scale(l.Gap, 2), 0
+	case !a.Prompt && l.Gap > 0:
+		l.Since = 0
+	default:
+		if l.Since == 0 {
+			l.Edge, l.Since = b.Ceiling, b.Asked
+		}
+		took, gained = a.now.Sub(l.Since), a.least-l.Edge
+		// The first unit may have been all but there.
+		l.Gap = scale(took, 1.05/max(float64(gained-1), 0.6))
+		if gained > max(b.Limit/2, 8) {
+			l.Edge, l.Since = l.Edge+gained/2, l.Since.Add(scale(took, ratio(gained/2, gained)))
+		}
 	}
 }
 
 // refuse reads a probe's refusal, after the budget has been paused for it.
 func (l *blind) refuse(b *budget, a *answer) {
-	oldest := b.oldest(1)
+	oldest, opens := b.oldest(1), b.Pause.Stated
 	l.Short, l.Enough = a.sent.Sub(oldest), 0
-	if b.Pause.Stated > a.now {
-		l.Short = b.Pause.Stated.Sub(oldest)
-		l.Enough = l.Short
+	if opens > a.now {
+		// A window on the clock opened when we were told, not when we came back.
+		if late := oldest.Sub(l.Opened); late > 0 && late < 5*time.Second+b.Trip {
+			oldest = l.Opened.Add(-time.Second)
+		}
+		l.Short, l.Enough, l.Opened = opens.Sub(oldest), opens.Sub(oldest), opens
 	}
-	l.Steps, l.Parts = false, 0
-	l.Gap = scale(l.Gap, 2)
+	l.Steps, l.Parts, l.Since = false, 0, 0
+	if l.Gap > 0 {
+		l.Gap = scale(max(l.Gap, opens.Sub(b.Log.nthLast(1))), 1.5)
+	}
 }

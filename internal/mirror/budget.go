@@ -216,7 +216,7 @@ func (b *budget) charge(r *Request, weight int64, c *clock, now Time) charge {
 	if credit < d.need+d.spare {
 		due, _ := b.due(d, credit, c)
 		ch.Probe, ch.Covered = true, credit >= d.need
-		ch.Prompt = now >= due && now.Sub(due) <= max(b.Shape.Longest, b.Blind.Enough)/4
+		ch.Prompt = now >= due && now.Sub(due) <= max(b.Shape.Longest, b.Blind.Enough, 4*b.Blind.Gap, time.Second)/4
 	}
 	if b.Edge < b.Sent+credit {
 		b.Edge, b.Moved = b.Sent+credit, b.Sent

@@ -45,23 +45,38 @@ func (d *drip) hold(l *learner, q *query) hold {
 // measure takes the rate from the run that a refusal has ended at now.
 func (d *drip) measure(l *learner, wait time.Duration, now Time) {
 	served := float64(max(l.Served, 1))
+	// The bucket was empty at both ends of the run, so this is right to within one request,
+	// unless it was full at some time in between.
 	gap := float64(now.Sub(d.Since)) / served
-	if d.Gap > 0 {
-		// The average is too slow if the server's bucket overflowed, or the limit rose.
-		// The rate at which we were just refused then says more.
-		speed := d.speed(l.Served)
-		retreat := 1.15
-		if speed > 1.5 || l.Served < 8 {
-			retreat = 2
-		}
-		if refused := d.Gap / speed * retreat; refused < gap || l.Idled {
-			gap, served = refused, min(served, 40)
-		}
-	} else if l.Idled {
+	switch {
+	case l.Idled && d.Gap == 0:
 		return
+	case l.Idled:
+		gap = min(gap, 1.1*d.Gap)
+	}
+	if lately := d.lately(l); lately < 0.9*gap {
+		gap, served = lately, min(served, 20)
 	}
 	d.Gap = max(gap, 1)
 	d.Margin = min(max(0.5/served, 0.02), 0.25)
 	// A refusal costs a pause as well, so space them out in time as well as in requests.
-	d.Horizon = min(max(4*served, 4), max(280, 20*float64(wait)/d.Gap))
+	d.Horizon = min(max(5*served, 5), max(300, 20*float64(wait)/d.Gap))
+}
+
+// lately returns a gap that the last part of the run proves to be enough, even if the bucket
+// was full when that part began. It is what counts after a limit was raised, or where the
+// bucket is so small that it overflows during a pause.
+func (d *drip) lately(l *learner) float64 {
+	best, took := math.Inf(1), 0.0
+	if d.Gap == 0 || l.Idled {
+		return best
+	}
+	depth := l.Burst + 2
+	for n := int64(1); n <= min(l.Served, 2000); n++ {
+		took += d.Gap / d.speed(l.Served-n)
+		if n > depth {
+			best = min(best, 1.1*took/float64(n-depth))
+		}
+	}
+	return best
 }

@@ -8,57 +8,63 @@ func (b *budget) usable() bool {
 	return b.Reset.known() && (s.Longest > 0 || b.Served == 0) && (s.Varies || !s.Doubted)
 }
 
-// trickles reports whether we go by measuring a budget that refills little by little,
-// because its reset is of no use or another spender takes what the reset promises.
-func (b *budget) trickles() bool {
-	if !b.usable() {
+// contested reports whether another spender may take each credit as it comes back.
+func (b *budget) contested() bool {
+	s := &b.Shape
+	switch {
+	case b.Rival == 0:
+		return false
+	case !b.usable():
 		return b.Blind.Gap > 0
+	default:
+		return s.fills() || s.Form == sliding || s.Form >= partial && !s.Roomy
 	}
-	return b.Rival > 0 && b.Shape.Form >= partial && b.Blind.Gap > 0
 }
 
 // spare returns how many requests' worth of credit to hold back for probes. A probe
 // that spends such a credit cannot be refused. But a credit that is still held when a
 // window ends is lost, so only budgets that refill little by little keep any.
 func (b *budget) spare() int64 {
+	s := &b.Shape
 	switch {
-	case b.Rival > 0 && (b.Shape.fills() || b.trickles()):
-		return min(b.Limit*2/5, 4+b.Limit/100)
-	case b.Shape.fills():
+	case b.contested():
+		return max(min(b.Limit-2, 4+b.Limit/100), 0)
+	case s.fills():
 		return 0
 	case !b.usable():
 		return b.Blind.spare(b.Limit)
-	case b.Shape.Form == partial:
+	case s.Form == partial && 2*s.Previous >= b.Limit && b.Rival == 0:
 		return 1
 	default:
 		return 0
 	}
 }
 
+// told reports whether the latest answer was a refusal that named its wait.
+func (b *budget) told() bool { return b.Strikes > 0 && b.Pause.Stated > b.Heard }
+
 // due returns when a probe may go, and the same without our margins.
 func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
 	s := &b.Shape
 	short := float64(d.need + d.spare - credit)
-	told := b.Strikes > 0 && b.Pause.Stated > b.Heard
 	switch {
-	case told && (b.Rival == 0 || !s.fills() && !b.trickles()):
-		// Retry-After outranks a reset. If it keeps failing, someone beats us to the credit.
-		due = b.Pause.Until
-		if b.Rival > 0 && s.Form != stepped {
-			due = due.Add(scale(b.Pause.Stated.Sub(b.Heard), 2*float64(min(b.Strikes-1, 3))))
-		}
-		return due, b.Pause.Stated
+	case b.told() && !b.contested():
+		return b.Pause.Until, b.Pause.Stated // Retry-After outranks a reset.
 	case s.fills():
 		due = b.Heard.Add(scale(1, s.Gap*short))
-	case b.trickles():
-		due = b.Heard.Add(scale(b.Blind.Gap, short))
 	case !b.usable():
-		due = b.Blind.due(b, d, credit)
+		due = b.Blind.due(b, d, credit, short)
 	case s.Form == sliding:
 		due = b.dueSliding(short)
-	case s.Form == partial && credit >= d.need:
+	case b.contested():
+		// Each reset brings one token, or several if they come faster than it can say.
+		if !b.Reset.distant() && s.Longest <= 2*b.Reset.Grain {
+			short = min(short, 2)
+		}
+		due = b.Heard.Add(scale(s.Longest, short))
+	case credit >= d.need:
 		// Scout: by then a sliding counter has made room for one more.
-		due = min(b.Heard.Add(scale(s.Period, 1.25/float64(min(max(s.Previous, b.Limit/2), b.Limit)))), b.Reset.Late)
+		due = min(b.Heard.Add(scale(s.Period, 1.25/float64(min(s.Previous, b.Limit)))), b.Reset.Late)
 	default:
 		return b.dueAtReset(d, c), b.Reset.Stated
 	}
@@ -91,13 +97,13 @@ func (b *budget) dueAtReset(d demand, c *clock) Time {
 			due = own
 		}
 	}
-	if b.Served == 0 || s.Form == stepped || s.Form == logged {
+	if b.Served == 0 || s.Form == stepped || s.Form == logged || b.Rival > 0 {
 		return due
 	}
 
 	// It may yet be a sliding counter, whose first slot opens after its reset. Waiting
 	// for two leaves one to scout with.
-	const slots = 2.2
+	const slots = 2.1
 	window := max(b.Window, s.Longest)
 	switch {
 	case s.Form == partial:
@@ -108,8 +114,7 @@ func (b *budget) dueAtReset(d demand, c *clock) Time {
 	case b.Window == 0:
 		window = max(window, s.Current.window(c))
 	}
-	slot := ratio(d.need, b.Limit)
-	return max(due.Add(scale(window, min(slot, 0.1))), r.Stated.Add(scale(window, min(slots*slot, 0.5))))
+	return due.Add(scale(window, min(slots/float64(b.Limit), 0.5)))
 }
 
 // span returns for how long each of our requests counts, or 0 if that is not known.
@@ -118,12 +123,15 @@ func (b *budget) span() time.Duration {
 	switch {
 	case b.Window > 0:
 		return b.Window
-	case s.Form == stepped && s.Openings > 1 && b.Reset.Stamp != 0:
-		return s.Span
-	case s.Form >= partial && s.Openings > 0 && s.Span >= 10*b.Reset.Grain:
-		return s.Span
-	default:
+	case s.Openings <= 0 || s.Form == unseen:
 		return 0
+	case s.Form == stepped && s.Openings == 1, s.Form != stepped && s.Span < 10*b.Reset.Grain:
+		return 0
+	case s.Span%(5*time.Second) == time.Second && s.Span > time.Second && s.Span < 50*time.Second:
+		// A second matters here, and 31 s is far more likely 30 s rounded up than itself.
+		return s.Span - time.Second
+	default:
+		return s.Span
 	}
 }
 
@@ -141,7 +149,7 @@ func (b *budget) estimate(d demand, ahead, credit int64) Time {
 		return 0
 	}
 	first := b.Reset.Stated
-	if b.Strikes > 0 && b.Pause.Stated > b.Heard {
+	if b.told() {
 		first = b.Pause.Stated
 	}
 	windows := int64(short-1) / b.Limit

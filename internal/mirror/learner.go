@@ -119,7 +119,7 @@ func (l *learner) settle(weight int64, served bool, sent, now Time) {
 	if served && sent >= l.Refused {
 		l.Served++
 		if l.Drip.outgrown(l.Served) {
-			l.Drip = drip{}
+			l.Drip, l.Refused = drip{}, 0
 		}
 	}
 }

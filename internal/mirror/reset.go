@@ -26,6 +26,9 @@ func (c *clock) place(m dialect.Moment, date time.Time, sent, now Time) reset {
 		return reset{}
 	}
 	r := reset{Grain: min(m.Grain, time.Hour)}
+	if m.At.Nanosecond() == 0 && m.After%time.Second == 0 {
+		r.Grain = max(r.Grain, time.Second) // Whole seconds, though written as milliseconds.
+	}
 	if m.At.IsZero() {
 		r.Lead = min(max(m.After, 0), longest)
 		r.Early, r.Stated = sent.Add(r.Lead), now.Add(r.Lead)

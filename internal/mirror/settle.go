@@ -103,7 +103,7 @@ func (e *settlement) hear(id ID, bucket *dialect.Bucket) {
 
 	b.hear(&a, bucket, e.Refusal != nil)
 	if e.Status == http.StatusNotModified {
-		b.Sharing.Cap += a.N
+		b.Shape.Cap += a.N
 	}
 	if e.Refusal != nil && e.blames(b, &a) {
 		b.refuse(&a, e.Refusal, e.Jitter)

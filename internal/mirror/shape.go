@@ -46,6 +46,10 @@ type shape struct {
 	Period   time.Duration `json:"period,omitempty"`
 	Count    int64         `json:"count,omitempty"`
 	Previous int64         `json:"previous,omitempty"`
+	// Cap is the most that the edge can be until the current reset, if this is a window.
+	Cap int64 `json:"cap,omitempty"`
+	// Roomy is set once a reset has freed more than a bucket's next token would.
+	Roomy bool `json:"roomy,omitempty"`
 }
 
 // fills reports whether the budget is a token bucket whose reset is when it is full.
@@ -57,17 +61,26 @@ func (s *shape) observe(b *budget, a *answer) {
 	}
 	used := max(b.Limit-a.remaining, 1)
 	if s.Longest == 0 {
-		s.First, s.FirstUsed, s.Current = a.reset.Lead, used, a.reset
+		s.First, s.FirstUsed, s.Current, s.Cap = a.reset.Lead, used, a.reset, a.most
+	}
+	if a.Probe && a.Prompt && !s.fills() {
+		s.classify(b, a)
 	}
 	s.vary(a.reset)
 	s.fitBucket(a, used)
 	if used <= a.N {
 		s.open(a.reset)
 	}
-	if a.Probe && a.Prompt && !s.fills() {
-		s.classify(b, a)
+	if s.gained(a) && s.Refuted && s.Period > 0 && s.Form != stepped && b.Rival == 0 && !a.reset.after(s.Current) {
+		s.Form = sliding
 	}
 	s.count(a)
+}
+
+// gained reports whether credit has appeared well before the reset, as it cannot in a window.
+func (s *shape) gained(a *answer) bool {
+	const slack = 2 // A server may leave a request or two uncounted.
+	return a.least > s.Cap+slack && a.now < s.Current.Early
 }
 
 func (s *shape) vary(r reset) {
@@ -110,20 +123,32 @@ func (s *shape) open(r reset) {
 // classify reads the answer to a probe.
 func (s *shape) classify(b *budget, a *answer) {
 	room := a.remaining + a.N + b.flying()
+	if resets := a.now.Sub(b.Asked) / max(s.Longest-2*a.reset.Grain, 1); a.reset.distant() {
+		s.Roomy = s.Roomy || a.least-b.Ceiling > int64(resets)+1
+	}
 	switch {
 	case a.Covered:
 		// A scout, well ahead of the reset: only a sliding counter has made room by then.
-		if s.Form == partial && !a.reset.after(s.Current) && a.reset.distant() {
+		if s.Form == partial && b.Rival == 0 && !a.reset.after(s.Current) && a.reset.distant() {
 			s.Form = logged
 			if a.least > b.Ceiling {
 				s.Form = sliding
 			}
 		}
-	case s.Form == sliding || s.Count < b.Limit/4:
-		// After a window that we hardly used, every algorithm has room.
+	case s.Form == sliding:
 	case room >= b.Limit || 2*room > b.Limit && a.reset.Lead >= 10*a.reset.Grain:
-		s.Form = stepped
-	case s.Form != logged:
+		// After a window that we hardly used, every algorithm has room.
+		if s.Form == unseen || 2*s.Count > b.Limit {
+			s.Form = stepped
+		}
+	case b.Rival > 0 && s.Roomy || s.Form == logged:
+		// Someone else may have been first at a new window.
+	case a.reset.Lead < s.Longest/3 && s.Longest >= 10*a.reset.Grain:
+		s.Form = logged // No window that has just begun ends so soon.
+	case s.FirstUsed == 1 && s.Form != stepped && a.reset.Lead > s.First+2*time.Second && b.Rival == 0:
+		// Only on the clock can the first request of all be told of a shorter wait.
+		s.Form = sliding
+	default:
 		s.Form, s.Doubted = partial, true
 	}
 }
@@ -133,10 +158,10 @@ func (s *shape) count(a *answer) {
 	switch {
 	case a.reset.after(s.Current):
 		step := a.reset.since(s.Current)
-		if s.Form != sliding || step < s.Period {
+		if s.Form != sliding || s.Period == 0 || step < s.Period {
 			s.Period = step
 		}
-		s.Previous, s.Count, s.Current = s.Count, a.N, a.reset
+		s.Previous, s.Count, s.Current, s.Cap = s.Count, a.N, a.reset, a.most
 		if step > s.Period+s.Period/2 {
 			s.Previous = 0 // A whole window went by unused.
 		}
@@ -145,22 +170,30 @@ func (s *shape) count(a *answer) {
 	default:
 		s.Count += a.N
 		s.Current.narrow(a.reset)
+		if a.most < s.Cap || a.now >= s.Current.Early {
+			s.Cap = a.most
+		}
 	}
 }
 
-// refuse revises the shape after a refusal. It reports whether a reset that is absent
-// or constant is to blame; if not, someone else may have taken the credit.
-func (s *shape) refuse(a *answer) (blind bool) {
+// refuse revises the shape after a refusal.
+func (s *shape) refuse(b *budget, a *answer) {
 	if a.reset.known() && s.Longest > 0 {
 		s.vary(a.reset)
 	}
 	if !a.Probe || a.Covered || s.fills() {
-		return false
+		return
 	}
 	s.Doubted = true
-	if s.Form == unseen || s.Form == stepped {
-		s.Form, s.Openings = partial, -1
-		return true
+	switch {
+	case s.Form == unseen && s.FirstUsed == 1 && a.reset.Lead > s.First+2*time.Second:
+		s.Form = sliding // We came before its first slot.
+		s.count(&answer{reset: a.reset, most: a.most, now: a.now})
+	case s.Form == unseen:
+		s.Form = partial
+	case s.Form == sliding && b.Rival > 0:
+		s.Form = logged
+	default:
+		s.Openings = -1
 	}
-	return !s.Varies
 }
