@@ -20,6 +20,8 @@ const (
 	membership = time.Minute
 	// regrouping is how long the others get to come back after an outage.
 	regrouping = 3 * time.Second
+	// starvation is how long a process waits for a slot before the others make way.
+	starvation = time.Second
 	// retention is how long a record outlives all that it refers to.
 	retention = time.Hour
 )
@@ -44,17 +46,34 @@ type Record struct {
 type Member struct {
 	Seen mirror.Time `json:"seen"`
 	// Flights are its requests in flight, by a number of its choosing.
-	Flights map[uint64]*mirror.Ticket `json:"flights,omitempty"`
+	Flights map[uint64]*Flight `json:"flights,omitempty"`
+	// Want is set while it waits for a slot.
+	Want Want `json:"want,omitzero"`
 }
 
-// Now returns the record's clock when the store's reads t. It never goes back.
-func (r *Record) Now(t time.Time) mirror.Time {
-	now := mirror.Time(t.UnixNano()).Add(r.Shift)
+// A Flight is a request that is charged and not yet released.
+type Flight struct {
+	mirror.Ticket
+	// Late is set if it was entered after it had left. The ledger then cannot place its
+	// answer among the others, and must not take credit from it.
+	Late bool `json:"late,omitempty"`
+}
+
+// A Want says since when a process has been given no slot in a lane.
+type Want struct {
+	Lane  mirror.ID   `json:"lane"`
+	Since mirror.Time `json:"since"`
+}
+
+// Now returns the record's clock when the store's reads t. It never goes back. If the
+// store's has, the record is shifted to match, and must be stored for time to go on.
+func (r *Record) Now(t time.Time) (now mirror.Time, shifted bool) {
+	now = mirror.Time(t.UnixNano()).Add(r.Shift)
 	// A small step back is the error in reading the store's clock, and must not add up.
 	if back := r.Updated.Sub(now); back > time.Second {
-		r.Shift += back
+		r.Shift, shifted = r.Shift+back, true
 	}
-	return max(now, r.Updated)
+	return max(now, r.Updated), shifted
 }
 
 // Restore starts a new lineage from a process's copy of the record, whose clock reads
@@ -83,7 +102,7 @@ func (r *Record) Join(id uint64) *Member {
 		r.Members[id] = m
 	}
 	if m.Flights == nil {
-		m.Flights = make(map[uint64]*mirror.Ticket)
+		m.Flights = make(map[uint64]*Flight)
 	}
 	return m
 }
@@ -110,15 +129,68 @@ func (r *Record) Ground(m *Member, keep func(flight uint64) bool, now mirror.Tim
 		if keep != nil && keep(id) {
 			continue
 		}
-		t := m.Flights[id]
-		if !t.Settled {
-			r.State.Settle(t, &mirror.Outcome{}, now)
-		}
-		r.State.Release(t, now)
-		delete(m.Flights, id)
+		r.Release(m, id, now)
 		changed = true
 	}
 	return changed
+}
+
+// Settle enters a flight's outcome, unless it has one. It returns the limits that were news.
+func (r *Record) Settle(f *Flight, o *mirror.Outcome, now mirror.Time) []mirror.Status {
+	if f.Settled {
+		return nil
+	}
+	if f.Late && o.Refusal == nil {
+		o = new(mirror.Outcome)
+	}
+	return r.State.Settle(&f.Ticket, o, now)
+}
+
+// Release ends one of a member's flights. With no outcome entered, it counts as spent.
+func (r *Record) Release(m *Member, flight uint64, now mirror.Time) {
+	f := m.Flights[flight]
+	r.Settle(f, new(mirror.Outcome), now)
+	r.State.Release(&f.Ticket, now)
+	delete(m.Flights, flight)
+}
+
+// Detach turns the record into one member's own copy, in which it keeps to its share of a
+// fleet of size processes.
+func (r *Record) Detach(id uint64, size int, now mirror.Time) {
+	me := r.Join(id)
+	r.State.Weight = int64(max(len(r.Members), size))
+	for _, m := range r.Members {
+		if m != me {
+			// We will not hear how their requests and their waits end.
+			r.Ground(m, nil, now)
+			m.Want = Want{}
+		}
+	}
+	for _, f := range me.Flights {
+		r.State.Reweigh(&f.Ticket)
+	}
+}
+
+// Place returns a number below the state's weight that, as far as the record can tell, is
+// no other member's.
+func (r *Record) Place(id uint64) int64 {
+	if weight := r.State.Weight; weight > int64(len(r.Members)) {
+		return int64(id >> 1 % uint64(weight)) // Some are unknown, so draw lots.
+	}
+	return int64(slices.Index(slices.Sorted(maps.Keys(r.Members)), id))
+}
+
+// Yields reports whether me must leave a lane's next slot to another member. Whoever frees a
+// slot is the first to know, so a busy process would otherwise keep its slots for ever.
+func (r *Record) Yields(me *Member, lane mirror.ID, now mirror.Time) bool {
+	for _, m := range r.Members {
+		starved := m.Want.Lane == lane && m.Want.Since != 0 && now.Sub(m.Want.Since) > starvation
+		behind := me.Want.Lane == lane && me.Want.Since <= m.Want.Since
+		if starved && !behind && now.Sub(m.Seen) < Renewal && len(m.Flights) <= len(me.Flights) {
+			return true
+		}
+	}
+	return false
 }
 
 // Weight returns how many requests each must count as. That is 1, except just after an

@@ -1,14 +1,61 @@
 package mirror
 
-import "time"
+import (
+	"slices"
+	"time"
+
+	"github.com/politely-go/politely/internal/dialect"
+)
+
+// Reweigh makes the slots of a request in flight count as [State.Weight] now says.
+func (s *State) Reweigh(t *Ticket) {
+	for i, d := range t.Meters {
+		if m := s.Meters[d.Meter]; m != nil && m.Kind == Concurrent && d.N < s.Weight {
+			m.Flying += s.Weight - d.N
+			t.Meters[i].N = s.Weight
+		}
+	}
+}
+
+// Turn returns when r may go as far as the other processes are concerned, for the one with
+// the given place among [State.Weight].
+//
+// Where a limit has less than one request for each, their shares average out, but all would
+// spend theirs at the same moment. So they take turns by the clock.
+func (s *State) Turn(r *Request, place int64, now Time) Time {
+	var turn time.Duration
+	for i := range r.Rules {
+		rule := &r.Rules[i]
+		m := s.Meters[r.meter(rule)]
+		if m == nil {
+			m = &meter{Size: rule.Size}
+		}
+		if m.Kind != Concurrent && !m.Yielded && m.refill().Burst < s.Weight {
+			turn = max(turn, scale(1, m.refill().Gap))
+		}
+	}
+	if a := s.Accounts[r.account()]; a != nil {
+		ids, _ := a.draws(r)
+		for _, id := range ids {
+			if b := a.budget(id); b != nil && b.Unit == dialect.Requests && b.Limit < s.Weight {
+				turn = max(turn, scale(b.period(), ratio(1, b.Limit)))
+			}
+		}
+	}
+	if turn == 0 {
+		return now
+	}
+	ahead := (place - int64(now)/int64(turn)%s.Weight + s.Weight) % s.Weight
+	return max(now, (now - now%Time(turn)).Add(scale(turn, float64(ahead))))
+}
 
 // Merge makes s at least as strict as other, a copy that was kept up while s could not
 // be reached. The clock of other reads skew more than that of s.
 //
 // Such a copy counts each request once for every process of the fleet, so taking the
 // stricter of the two, not their sum, comes out right however many processes merge.
+// Requests in flight are left to their owner to enter.
 func (s *State) Merge(other *State, skew time.Duration, now Time) {
-	then := now.Add(skew)
 	for id, theirs := range other.Meters {
 		if theirs.Kind == Concurrent {
 			continue
@@ -21,39 +68,106 @@ func (s *State) Merge(other *State, skew time.Duration, now Time) {
 			}
 			s.Meters[id] = m
 		}
-		if n := m.remaining(now) - theirs.remaining(then); n > 0 && m.Size == theirs.Size {
-			m.charge(n, false, now)
-			m.settle(n, now)
-		}
+		m.merge(theirs, skew)
 	}
 	for id, theirs := range other.Accounts {
 		s.account(id, now).merge(theirs, skew, now)
 	}
 }
 
+// moved returns a time of the other copy on our clock. The zero value stays zero.
+func moved[T ~int64](t T, skew time.Duration) T {
+	if t == 0 {
+		return 0
+	}
+	return T(Time(t).Add(-skew))
+}
+
+func (m *meter) merge(other *meter, skew time.Duration) {
+	m.Used = max(m.Used, moved(other.Used, skew))
+	m.Tokens = max(m.Tokens, moved(other.Tokens, skew))
+	m.Log.merge(&other.Log, skew)
+}
+
+// merge adds what it takes for h to have spent as much as other since any moment.
+func (h *history) merge(other *history, skew time.Duration) {
+	// The skew is a measurement, so what both have on record is not quite at the same time.
+	const slack = 100 * time.Millisecond
+	for i, m := range slices.Backward(other.Marks) {
+		at := moved(m.At, skew)
+		if n := other.total() - other.before(i) - h.since(at.Add(-slack)); n > 0 {
+			h.backfill(at, n)
+		}
+	}
+	if len(h.Marks) > maxMarks {
+		h.thin()
+	}
+}
+
 func (a *account) merge(other *account, skew time.Duration, now Time) {
 	then := now.Add(skew)
+	if other.capped(then) && !a.capped(now) {
+		a.Cap, a.CapExpires = other.Cap, moved(other.CapExpires, skew)
+	}
 	for _, theirs := range other.Budgets {
-		b := a.budget(theirs.ID)
-		if b == nil {
-			continue
-		}
-		b.Pause.merge(theirs.Pause, skew, then)
-		if credit := theirs.credit(then); theirs.Heard.Add(-skew) > b.Heard && credit < b.credit(now) {
-			b.Edge, b.Low, b.Cut = b.Sent+max(credit, 0), unheard, b.Sent
+		if b := a.budget(theirs.ID); b != nil {
+			b.merge(theirs, skew, now)
+		} else if then < theirs.Pause.Until {
+			// The next answer tells of the budget again, but must not be asked for too early.
+			l := a.teach(0, now)
+			l.Reads = true
+			l.Pause.merge(theirs.Pause, skew)
 		}
 	}
 	for _, theirs := range other.Learners {
-		if then < theirs.Pause.Until {
-			l := a.teach(theirs.Class, now)
-			l.Reads = l.Reads || theirs.Reads
-			l.Pause.merge(theirs.Pause, skew, then)
+		if then < theirs.expires() {
+			a.teach(theirs.Class, now).merge(theirs, skew, now)
 		}
 	}
 }
 
-func (p *pause) merge(other pause, skew time.Duration, then Time) {
-	if then < other.Until {
-		p.Stated, p.Until = max(p.Stated, other.Stated.Add(-skew)), max(p.Until, other.Until.Add(-skew))
+// merge adopts the other's figures if they are the more recent.
+func (b *budget) merge(other *budget, skew time.Duration, now Time) {
+	b.Pause.merge(other.Pause, skew)
+	heard := moved(other.Heard, skew)
+	if heard <= b.Heard {
+		return
 	}
+	credit := max(other.credit(now.Add(skew)), 0)
+	if b.LastSent > moved(other.Asked, skew) {
+		credit = min(credit, b.credit(now)) // They may not have seen our latest requests.
+	}
+	b.Edge, b.Low, b.Cut, b.Moved = b.Sent+credit, unheard, b.Sent, b.Sent
+	b.Ceiling = b.Sent + other.Ceiling - other.Sent
+	b.Asked, b.Heard, b.Strikes = moved(other.Asked, skew), heard, other.Strikes
+	b.Log.merge(&other.Log, skew)
+	b.Reset = other.Reset
+	for _, t := range [...]*Time{&b.Reset.Early, &b.Reset.Stated, &b.Reset.Late} {
+		*t = moved(*t, skew)
+	}
+}
+
+func (l *learner) merge(other *learner, skew time.Duration, now Time) {
+	l.Reads = l.Reads || other.Reads
+	l.Pause.merge(other.Pause, skew)
+	l.Idled = true // It has not seen the whole run, so that measures nothing.
+	if l.Drip.Gap == 0 && other.Drip.Gap > 0 {
+		l.Drip, l.Served, l.Burst = other.Drip, other.Served, other.Burst
+		l.Drip.Since, l.Drip.Tokens = moved(other.Drip.Since, skew), 0
+	}
+	l.Drip.Tokens = max(l.Drip.Tokens, moved(other.Drip.Tokens, skew))
+	for _, theirs := range other.Windows {
+		i := slices.IndexFunc(l.Windows, func(w *window) bool { return w.Per == theirs.Per })
+		// One that was measured during the outage saw only a share, so only stated ones are new.
+		if i < 0 && theirs.Stated > 0 && len(l.Windows) < maxWindows {
+			i, l.Windows = len(l.Windows), append(l.Windows, newWindow(theirs.Stated, theirs.Per, true, now))
+		}
+		if i >= 0 {
+			l.Windows[i].merge(&theirs.meter, skew)
+		}
+	}
+}
+
+func (p *pause) merge(other pause, skew time.Duration) {
+	p.Stated, p.Until = max(p.Stated, moved(other.Stated, skew)), max(p.Until, moved(other.Until, skew))
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -26,6 +27,10 @@ type Link struct {
 	// an outage is over. It is called from a goroutine that holds up nothing else.
 	Report func(origin string, err error)
 
+	// seen is the size of the fleet at the latest update, for budgets that are first met
+	// during an outage.
+	seen atomic.Int64
+
 	mu        sync.Mutex
 	member    uint64
 	down      bool
@@ -35,8 +40,13 @@ type Link struct {
 	reported  chan struct{} // closed when the latest report has been made
 }
 
-// probeEvery is how often a store that is down is tried, while there are requests.
-const probeEvery = 250 * time.Millisecond
+const (
+	// probeEvery is how often a store that is down is tried, while there are requests.
+	probeEvery = 250 * time.Millisecond
+	// If it was last tried more than staleAfter ago, requests wait probePatience for the result.
+	staleAfter    = 3 * probeEvery
+	probePatience = 100 * time.Millisecond
+)
 
 // id returns the number by which the fleet knows this transport.
 func (l *Link) id() uint64 {
@@ -63,18 +73,35 @@ func (l *Link) up(key string, back func()) bool {
 	if !l.down || l.Required || l.answering {
 		return true
 	}
-	if !l.probing && time.Since(l.probed) >= probeEvery {
-		l.probing = true
-		go l.probe(key, back)
+	since := time.Since(l.probed)
+	if l.probing || since < probeEvery {
+		return false
 	}
-	return false
+	l.probing = true
+	probed := make(chan struct{})
+	go l.probe(key, probed, back)
+	if since < staleAfter {
+		return false
+	}
+
+	// We have been idle. The others may be back, and have spent what we think is our share.
+	timer := time.NewTimer(probePatience)
+	defer timer.Stop()
+	l.mu.Unlock()
+	select {
+	case <-probed:
+	case <-timer.C:
+	}
+	l.mu.Lock()
+	return l.answering
 }
 
-func (l *Link) probe(key string, back func()) {
+func (l *Link) probe(key string, probed chan<- struct{}, back func()) {
 	err := l.update(key, func([]byte, time.Time) ([]byte, time.Duration, error) { return nil, 0, nil })
 	l.mu.Lock()
 	l.probing, l.probed, l.answering = false, time.Now(), err == nil
 	l.mu.Unlock()
+	close(probed)
 	if err == nil {
 		back()
 	}

@@ -30,9 +30,18 @@ type replica struct {
 
 	// value is the record as last seen in the store, and own the copy that stands in for
 	// it during an outage.
-	value   []byte
-	own     *fleet.Record
+	value []byte
+	own   *fleet.Record
+	// lost is when the outage began, on the record's clock.
+	lost mirror.Time
+	// decoded, if not nil, is value decoded. A step may take it and change it.
+	decoded *fleet.Record
+	// lineage and written are the record's when we last wrote it. They show up a store
+	// that has lost it, or gone back to an older one.
 	lineage uint64
+	written mirror.Time
+	// listed is set while the record has flights or a want of ours.
+	listed bool
 	// skew is how much more the record's clock reads than the pacer's.
 	skew   time.Duration
 	synced mirror.Time
@@ -112,90 +121,4 @@ func (p *Pacer) submit(c *change) []Status {
 	p.mu.Unlock()
 	<-c.done
 	return c.news
-}
-
-// A step is one attempt to bring a record up to date.
-type step struct {
-	record  *fleet.Record
-	now     mirror.Time // on the record's clock
-	skew    time.Duration
-	changes []*change
-	news    []Status
-	changed bool
-	wake    mirror.Time // on the pacer's clock
-	unsure  bool
-}
-
-// applyLocked applies all that is pending to a record, and runs a round of the queue on it.
-func (p *Pacer) applyLocked(s *step) {
-	r, state := p.replica, &s.record.State
-	me := s.record.Join(r.member)
-	s.changes = r.changes
-	s.changed = p.reconcileLocked(s, me) || s.changed || len(s.changes) > 0
-
-	for _, c := range s.changes {
-		t := me.Flights[c.flight]
-		switch {
-		case c.apply != nil:
-			c.apply(state, s.now)
-		case t != nil && c.outcome != nil:
-			s.news = append(s.news, p.statuses(state.Settle(t, c.outcome, s.now), s.now)...)
-		}
-		if t != nil && c.release {
-			state.Release(t, s.now)
-			delete(me.Flights, c.flight)
-		}
-	}
-
-	p.view = view{state: state, now: s.now, skew: s.skew, charged: func(w *queue.Waiter) {
-		r.lastFlight++
-		ticket := w.Ticket
-		ticket.Meters, ticket.Budgets = slices.Clone(ticket.Meters), slices.Clone(ticket.Budgets)
-		w.Flight, me.Flights[r.lastFlight], s.changed = r.lastFlight, &ticket, true
-	}}
-	s.wake, s.unsure = p.queue.Round(&p.view, s.now.Add(-s.skew))
-	p.view = view{}
-	s.record.Updated = s.now
-}
-
-// reconcileLocked makes the record's list of our flights agree with our own. They differ
-// after an outage, an expired lease, or a waiter that left just as it was charged.
-func (p *Pacer) reconcileLocked(s *step, me *fleet.Member) (changed bool) {
-	r := p.replica
-	changed = s.record.Ground(me, func(id uint64) bool { return r.flights[id] != nil }, s.now)
-	for id, f := range r.flights {
-		if me.Flights[id] != nil {
-			continue
-		}
-		t := new(mirror.Ticket)
-		s.record.State.Charge(&f.request, t, s.now)
-		if f.settled {
-			s.record.State.Settle(t, &mirror.Outcome{}, s.now)
-		}
-		me.Flights[id], changed = t, true
-	}
-	return changed
-}
-
-// commitLocked makes a step final.
-func (p *Pacer) commitLocked(s *step) {
-	r, now := p.replica, p.now()
-	r.skew, r.synced = s.skew, now
-	r.changes = slices.Clone(r.changes[len(s.changes):])
-	r.news = append(r.news, s.news[:min(len(s.news), maxNews-len(r.news))]...)
-	for _, c := range s.changes {
-		if f := r.flights[c.flight]; c.release {
-			delete(r.flights, c.flight)
-		} else if f != nil {
-			f.settled = true
-		}
-		if c.done != nil {
-			if c.release {
-				c.news, r.news = r.news, nil
-			}
-			close(c.done)
-		}
-	}
-	p.queue.Commit(now, func(w *queue.Waiter) { r.flights[w.Flight] = &flight{request: w.Request} })
-	p.resizeLocked(2*len(r.value) + pacerBytes)
 }

@@ -1,6 +1,7 @@
 package pacer
 
 import (
+	"bytes"
 	"errors"
 	"math/rand/v2"
 	"time"
@@ -34,7 +35,7 @@ func (p *Pacer) sync() {
 	r := p.replica
 	for r.again {
 		r.again = false
-		if p.queue.Len() == 0 && len(r.flights) == 0 && len(r.changes) == 0 {
+		if p.queue.Len() == 0 && len(r.changes) == 0 && !r.listed {
 			p.armLocked(mirror.Never, 0)
 			continue
 		}
@@ -51,7 +52,7 @@ func (p *Pacer) sync() {
 // shareLocked takes a step in the store, or returns nil. It unlocks while it waits.
 func (p *Pacer) shareLocked() *step {
 	r := p.replica
-	if p.now() < r.newer || !r.link.up(r.key, p.nudge) {
+	if p.now() < r.newer || !p.upLocked() {
 		return nil
 	}
 	var (
@@ -70,11 +71,12 @@ func (p *Pacer) shareLocked() *step {
 		}
 		corrupt, r.again = err, false
 		p.applyLocked(s)
-		if value = old; !s.changed {
+		if !s.changed {
+			value = bytes.Clone(old)
 			return nil, 0, nil
 		}
 		value, err = s.record.Encode()
-		return value, s.record.TTL(s.now), err
+		return bytes.Clone(value), s.record.TTL(s.now), err
 	})
 	p.mu.Lock()
 
@@ -90,8 +92,19 @@ func (p *Pacer) shareLocked() *step {
 		r.link.report(p.Origin, nil)
 	}
 	r.link.note(p.Origin, nil)
-	r.value, r.own, r.lineage, r.newer = value, nil, s.record.Lineage, 0
+	r.link.seen.Store(int64(len(s.record.Members)))
+	r.value, r.decoded, r.own, r.newer = value, s.record, nil, 0
+	if s.changed {
+		r.lineage, r.written = s.record.Lineage, s.now
+	}
 	return s
+}
+
+// upLocked reports whether to use the store. It unlocks while it finds out.
+func (p *Pacer) upLocked() bool {
+	p.mu.Unlock()
+	defer p.mu.Lock()
+	return p.replica.link.up(p.replica.key, p.nudge)
 }
 
 func (p *Pacer) failLocked(err error) {
@@ -115,55 +128,74 @@ func (e *StoreError) Unwrap() error { return e.Err }
 
 // openLocked starts a step from the stored value. If that is missing or corrupt, what
 // this process knows takes its place; an error that wraps ErrCorrupt comes with a step.
-func (p *Pacer) openLocked(old []byte, storeNow time.Time) (*step, error) {
+func (p *Pacer) openLocked(old []byte, storeNow time.Time) (s *step, err error) {
 	r, local := p.replica, p.now()
-	record, err := fleet.Decode(old)
-	if errors.Is(err, fleet.ErrNewer) {
+	record := r.decoded
+	if r.decoded = nil; record == nil || !bytes.Equal(old, r.value) {
+		record, err = fleet.Decode(old)
+	}
+	switch {
+	case errors.Is(err, fleet.ErrNewer):
 		return nil, err
+	case err == nil:
+		s = r.resume(record, local, storeNow)
+	case len(old) == 0:
+		s, err = r.restore(local, storeNow), nil
+	default:
+		s = r.restore(local, storeNow)
 	}
-	s := &step{record: record}
-	if err == nil {
-		s.now = record.Now(storeNow)
-		if r.own != nil || r.lineage != 0 && r.lineage != record.Lineage {
-			record.State.Merge(&r.known().State, local.Add(r.skew).Sub(s.now), s.now)
-			if s.changed = true; s.now.Sub(record.Updated) > fleet.Renewal {
-				record.Regroup(s.now) // Nobody else got through either.
-			}
-		}
-	} else {
-		s.record, s.changed = r.known().Clone(), true
-		s.now = max(local.Add(r.skew), s.record.Updated)
-		s.record.Restore(rand.Uint64()|1, s.now, storeNow)
-	}
-	if len(old) == 0 {
-		err = nil
-	}
-	s.skew = s.now.Sub(local)
 
-	if me := s.record.Join(r.member); s.now.Sub(me.Seen) >= fleet.Renewal/2 || s.changed {
-		me.Seen, s.changed = s.now, true
+	if s.changed || s.now.Sub(s.me.Seen) >= fleet.Renewal/2 || s.me.Seen < s.record.Restored {
+		s.me.Seen, s.changed = s.now, true
 	}
 	s.changed = s.record.Expire(s.now) || s.changed
-	s.record.State.Weight = s.record.Weight(s.now)
+	s.state.Weight = s.record.Weight(s.now)
 	return s, err
+}
+
+// resume starts a step on the stored record, and adds what that has missed.
+func (r *replica) resume(record *fleet.Record, local mirror.Time, storeNow time.Time) *step {
+	now, shifted := record.Now(storeNow)
+	behind := r.own != nil || r.lineage != 0 && (r.lineage != record.Lineage || record.Updated < r.written)
+	if behind {
+		record.State.Merge(&r.known().State, local.Add(r.skew).Sub(now), now)
+	}
+	if r.own != nil && (record.Updated <= r.lost || now.Sub(record.Updated) > fleet.Renewal) {
+		record.Regroup(now) // Nobody else got through either.
+	}
+	s := newStep(record, r.member, now, now.Sub(local))
+	s.changed = shifted || behind
+	return s
+}
+
+// restore starts a step that puts what we know in the place of a record that is lost.
+func (r *replica) restore(local mirror.Time, storeNow time.Time) *step {
+	record := r.known().Clone()
+	now := max(local.Add(r.skew), record.Updated)
+	if r.own == nil {
+		record.Expire(now) // With no outage to excuse them, the long silent are gone.
+	}
+	record.Restore(rand.Uint64()|1, now, storeNow)
+	s := newStep(record, r.member, now, now.Sub(local))
+	s.changed = true
+	return s
 }
 
 // aloneLocked takes a step on this process's own copy, keeping to its share.
 func (p *Pacer) aloneLocked() *step {
 	r := p.replica
-	s := &step{record: r.known(), skew: r.skew}
-	s.now = max(p.now().Add(r.skew), s.record.Updated)
+	record := r.known()
+	now := max(p.now().Add(r.skew), record.Updated)
 	if r.own == nil {
-		r.own = s.record
-		// We will not hear how the others' requests end.
-		for id, m := range r.own.Members {
-			if id != r.member {
-				r.own.Ground(m, nil, s.now)
-			}
+		size := r.link.Size
+		if r.value == nil {
+			size = max(size, int(r.link.seen.Load()))
 		}
+		record.Detach(r.member, size, now)
+		r.own, r.lost, r.decoded = record, now, nil
 	}
-	r.own.Join(r.member)
-	r.own.State.Weight = int64(max(len(r.own.Members), r.link.Size))
+	s := newStep(record, r.member, now, r.skew)
+	s.alone, s.place = true, record.Place(r.member)
 	if r.link.Required {
 		p.queue.RejectAll()
 	}
@@ -174,7 +206,7 @@ func (p *Pacer) aloneLocked() *step {
 // scheduleLocked sets the timer for the next step that no request will ask for.
 func (p *Pacer) scheduleLocked(s *step) {
 	r, now, wake := p.replica, p.now(), mirror.Never
-	if s.changed {
+	if s.busy {
 		r.poll = 0
 	}
 	r.poll = min(max(r.poll*3/2, minPoll), maxPoll)
@@ -187,7 +219,7 @@ func (p *Pacer) scheduleLocked(s *step) {
 	case r.own != nil:
 		wake = now.Add(probeEvery)
 	default:
-		wake = now.Add(fleet.Renewal / 2)
+		wake = now.Add(fleet.Renewal)
 	}
 	if p.queue.Len() > 0 {
 		wake = min(wake, s.wake)

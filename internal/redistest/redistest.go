@@ -1,0 +1,211 @@
+// Package redistest starts Redis servers for tests, on free loopback ports.
+//
+// It uses redis-server if that is on the PATH, and otherwise miniredis. With the environment
+// variable POLITELY_REQUIRE_REDIS set, not having the real one fails the test.
+package redistest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/alicebob/miniredis/v2"
+	"github.com/redis/go-redis/v9"
+)
+
+// patience is how long a server may take to be ready on a busy machine.
+const patience = 30 * time.Second
+
+// A Server is a Redis that keeps nothing on disk. It ends with its test.
+type Server struct {
+	// Addr is its host and port, which stay the same when it is restarted.
+	Addr string
+
+	tb     testing.TB
+	binary string // empty for miniredis
+	args   []string
+	stop   func()
+}
+
+// binary returns the path of redis-server, or "".
+func binary(tb testing.TB) string {
+	tb.Helper()
+	path, err := exec.LookPath("redis-server")
+	if err != nil && os.Getenv("POLITELY_REQUIRE_REDIS") != "" {
+		tb.Fatalf("POLITELY_REQUIRE_REDIS is set: %v", err)
+	}
+	return path
+}
+
+// Start starts a server.
+func Start(tb testing.TB) *Server {
+	tb.Helper()
+	path := binary(tb)
+	if path == "" {
+		tb.Log("redis-server is not on the PATH: using miniredis")
+	}
+	return start(tb, path, func() []string { return nil })
+}
+
+// start tries a few ports, since one that was free may be taken before the server has it.
+func start(tb testing.TB, binary string, args func() []string) *Server {
+	tb.Helper()
+	s := &Server{tb: tb, binary: binary, stop: func() {}}
+	tb.Cleanup(s.Kill)
+	var err error
+	for range 5 {
+		s.Addr, s.args = net.JoinHostPort("127.0.0.1", freePort(tb)), args()
+		if err = s.Restart(); err == nil {
+			return s
+		}
+	}
+	tb.Fatal(err)
+	return nil
+}
+
+func freePort(tb testing.TB) string {
+	tb.Helper()
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		tb.Fatal(err)
+	}
+	defer l.Close() //nolint:errcheck // If it stays open, the server fails to start.
+	return strconv.Itoa(l.Addr().(*net.TCPAddr).Port)
+}
+
+// Client returns a new client with default options, which is closed when the test ends.
+func (s *Server) Client() *redis.Client {
+	c := redis.NewClient(&redis.Options{Addr: s.Addr})
+	s.tb.Cleanup(func() { _ = c.Close() }) // The test may have closed it.
+	return c
+}
+
+// Kill stops the server without warning.
+func (s *Server) Kill() {
+	s.stop()
+	s.stop = func() {}
+}
+
+// Restart starts a server that was killed again, empty.
+func (s *Server) Restart() error {
+	if s.binary == "" {
+		return s.runMini()
+	}
+	_, port, _ := net.SplitHostPort(s.Addr)
+	var output strings.Builder
+	cmd := exec.Command(s.binary, append([]string{"--bind", "127.0.0.1", "--port", port, "--save", "", "--dir", s.tb.TempDir()}, s.args...)...)
+	cmd.Stdout, cmd.Stderr = &output, &output
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	running, exited := context.WithCancelCause(context.Background())
+	go func() { exited(cmd.Wait()) }()
+	s.stop = func() {
+		_ = cmd.Process.Kill() // It fails only if the server has already gone.
+		<-running.Done()
+	}
+
+	c := redis.NewClient(&redis.Options{Addr: s.Addr, MaxRetries: -1})
+	defer c.Close() //nolint:errcheck // Nothing was written.
+	err := await(running, func() bool {
+		conn, err := net.Dial("tcp", s.Addr) // Spares the log go-redis's complaints.
+		if err != nil {
+			return false
+		}
+		defer conn.Close() //nolint:errcheck // Nothing was written.
+		return strings.Contains(c.Info(running, "server").Val(), fmt.Sprintf("process_id:%d\r", cmd.Process.Pid))
+	})
+	if err != nil {
+		s.Kill()
+		return fmt.Errorf("redis-server did not start: %w\n%s", err, &output)
+	}
+	return nil
+}
+
+func (s *Server) runMini() error {
+	mini := miniredis.NewMiniRedis()
+	if err := mini.StartAddr(s.Addr); err != nil {
+		return err
+	}
+	// Its keys expire only when it is told that time has passed.
+	stop, stopped := make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(stopped)
+		const tick = 10 * time.Millisecond
+		for {
+			select {
+			case <-time.After(tick):
+				mini.FastForward(tick)
+			case <-stop:
+				return
+			}
+		}
+	}()
+	s.stop = func() {
+		close(stop)
+		<-stopped
+		mini.Close()
+	}
+	return nil
+}
+
+func await(ctx context.Context, ready func() bool) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	for !ready() {
+		select {
+		case <-time.After(20 * time.Millisecond):
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+	return nil
+}
+
+// StartCluster starts a Cluster of three masters. Without redis-server it skips the test.
+func StartCluster(tb testing.TB) []*Server {
+	tb.Helper()
+	path := binary(tb)
+	if path == "" {
+		tb.Skip("redis-server is not on the PATH, and miniredis cannot form a Cluster")
+	}
+	const size, slots = 3, 16384
+	var (
+		ctx     = tb.Context()
+		nodes   []*Server
+		clients []*redis.Client
+	)
+	for i := range size {
+		var bus string
+		node := start(tb, path, func() []string {
+			bus = freePort(tb)
+			return []string{"--cluster-enabled", "yes", "--cluster-port", bus}
+		})
+		client := node.Client()
+		host, port, _ := net.SplitHostPort(node.Addr)
+		err := errors.Join(
+			client.ClusterAddSlotsRange(ctx, i*slots/size, (i+1)*slots/size-1).Err(),
+			client.Do(ctx, "cluster", "set-config-epoch", i+1).Err(),
+		)
+		for _, earlier := range clients {
+			err = errors.Join(err, earlier.Do(ctx, "cluster", "meet", host, port, bus).Err())
+		}
+		if err != nil {
+			tb.Fatal(err)
+		}
+		nodes, clients = append(nodes, node), append(clients, client)
+	}
+	for _, c := range clients {
+		if err := await(ctx, func() bool { return strings.Contains(c.ClusterInfo(ctx).Val(), "cluster_state:ok") }); err != nil {
+			tb.Fatalf("the Cluster did not form: %v", err)
+		}
+	}
+	return nodes
+}
