@@ -110,6 +110,8 @@ func TestPaceBesideAnotherSpender(t *testing.T) {
 		d := newDraw(seed, algorithm, 5, 5, 10, 30, 60, 100, 1000)
 		d.workers = min(d.workers, max(1, d.rule.N*int(80*time.Minute/d.rule.Per)/4))
 		other := mock.Spender{Share: pick(d, 0.3, 0.35, 0.4), Random: pick(d, true, false), Patient: true}
+		// At random, it often takes the whole of a window this small, which only a refusal can show.
+		other.Random = other.Random && d.rule.N > 5
 		d.server = []mock.Option{mock.WithSpender(other)}
 		d.expect(t, 1, 90)
 	})

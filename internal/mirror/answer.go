@@ -66,10 +66,11 @@ func (b *budget) hear(a *answer, bucket *dialect.Bucket, refused bool) {
 
 	if !refused {
 		b.Served++
-		b.Strikes, b.Rival = 0, max(b.Rival-1, 0)
+		b.Rival = max(b.Rival-1, 0)
 		b.Log.add(a.now, a.N, b.Limit)
 		b.Sharing.observe(b, a)
 		b.learn(a)
+		b.Strikes = 0
 	}
 	if b.Unit != dialect.Requests {
 		b.Price.observe(b, a, refused)
@@ -87,7 +88,8 @@ func (b *budget) enter(a *answer) {
 		b.Edge, b.Moved, b.Reset = a.least, b.Sent, a.reset
 		return
 	case a.most < b.Edge && a.Edge >= b.Edge:
-		b.Edge, b.Cut, b.Rival = a.most, b.Sent, rivalMemory
+		b.Edge, b.Cut = a.most, b.Sent
+		b.suspect()
 	}
 	switch old := &b.Reset; {
 	case old.Late <= a.sent:
@@ -103,16 +105,22 @@ func (b *budget) enter(a *answer) {
 	}
 }
 
+// suspect notes a trace of another spender. Enough answers without one clear its name.
+func (b *budget) suspect() { b.Rival = max(500, 3*min(b.Limit, 10_000)) }
+
 // learn updates what is known of how the budget refills, from a success.
 func (b *budget) learn(a *answer) {
 	if b.Shape.fills() && b.Served > 1 && a.sent >= b.Heard {
 		// Less than a bucket must have gained means that someone else took some.
 		gained := int64(float64(a.sent.Sub(b.Heard)) / b.Shape.Gap)
 		if a.Number > 0 && a.most < a.Edge+gained && a.remaining+a.N < b.Limit-(b.flying()) {
-			b.Rival = rivalMemory
+			b.suspect()
 		}
 	}
 	b.Shape.observe(b, a)
+	if a.Probe && b.Shape.Form == stepped && b.Shape.Count == a.N && a.most-a.least+a.remaining+a.N < b.Limit && b.Rival > 0 {
+		b.suspect() // Someone was at the new window before us.
+	}
 	if a.Probe && !b.usable() {
 		b.Blind.observe(b, a)
 	}
@@ -133,10 +141,12 @@ func (b *budget) refuse(a *answer, r *dialect.Refusal, jitter time.Duration) {
 	}
 	unseen := b.Shape.Form == unseen
 	b.Shape.refuse(b, a)
-	switch {
-	case a.Probe && !a.Covered && !b.usable():
+	early := unseen && b.Shape.Form == sliding
+	if a.Probe && !a.Covered && !b.usable() {
 		b.Blind.refuse(b, a)
-	case !unseen || b.Shape.Form != sliding:
-		b.Rival = rivalMemory
+		early = true
+	}
+	if !early || b.Strikes > 1 {
+		b.suspect()
 	}
 }

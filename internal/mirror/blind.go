@@ -98,20 +98,30 @@ func (l *blind) observe(b *budget, a *answer) {
 		return
 	}
 	age := a.sent.Sub(b.oldest(max(a.Edge-a.Number+a.N, 0))) // The probe is in the log by now.
+	if l.Enough == 0 && l.Short == 0 && !full {
+		l.Enough = max(b.Window, b.Shape.First) // A constant reset is often the window.
+	}
 	// A sliding log has freed all that is older than a window.
 	young := b.Log.since(a.sent.Add(-l.Enough))
 	switch {
 	case full:
-		l.Steps, l.Parts = true, 0
 		if l.Enough == 0 || a.Covered {
 			l.Enough = max(age, l.Short)
 		}
+		if l.Parts > 0 {
+			l.Short = min(l.Short, l.Enough/2) // A sliding counter, too, is full in the end.
+		}
+		l.Steps, l.Parts = true, 0
+	case a.Covered && a.least > b.Ceiling && b.Log.since(a.sent.Add(-age+age/16)) <= a.N+b.Limit/8:
+		// Our requests were all but one burst, of which a log would have freed all or none.
+		l.Steps, l.Since = false, 0
+		l.Gap = scale(l.Enough, 1/float64(b.Limit))
 	case a.Covered:
 		l.Short = min(max(l.Short, age), l.Enough)
 	case l.Steps:
-	case l.Parts == 0 && (l.Enough == 0 || b.Limit-a.remaining <= young+1):
+	case l.Parts == 0 && l.Short+l.Enough > 0 && (l.Enough == 0 || b.Limit-a.remaining <= young+1):
 		l.Parts, l.Enough = 1, max(age, l.Enough)
-	case l.Parts == 0 && l.Enough > 10*time.Second && b.Limit >= 10:
+	case l.Parts == 0 && l.Enough > 10*time.Second && (b.Limit >= 10 || l.Short == 0):
 		// A very slow bucket, or a sliding counter whose window has just turned. The latter
 		// would lose a window to caution, and the former costs one refusal to find out.
 		l.Gap, l.Since = scale(max(b.Window, l.Enough, time.Minute), 2/float64(b.Limit)), 0
@@ -128,8 +138,8 @@ func (l *blind) measure(b *budget, a *answer, full bool) {
 	case full:
 		l.Gap, l.Since = min(l.Gap, scale(took, 2/float64(b.Limit))), 0
 	case gained < 1:
-		l.Gap, l.Since = scale(l.Gap, 2), 0
-	case !a.Prompt && l.Gap > 0:
+		l.Gap, l.Since = max(scale(l.Gap, 2), took), 0
+	case (!a.Prompt || b.Strikes > 0) && l.Gap > 0:
 		l.Since = 0
 	default:
 		if l.Since == 0 {

@@ -64,8 +64,6 @@ const (
 	unheard = math.MaxInt64
 	// maxUnits caps a reported figure, so that the ledger's sums cannot overflow.
 	maxUnits = 1 << 50
-	// rivalMemory is how many answers without a trace of another spender clear its name.
-	rivalMemory = 500
 )
 
 // A charge is what a request took from a budget, and the ledger as it stood then.

@@ -22,7 +22,7 @@ type drip struct {
 
 // speed returns the rate after served successes, as a multiple of the measured one.
 func (d *drip) speed(served int64) float64 {
-	return 1 - d.Margin + d.Margin*math.Pow(float64(served)/d.Horizon, 5)
+	return 1 - d.Margin + d.Margin*math.Pow(float64(served)/d.Horizon, min(2+d.Horizon/100, 5))
 }
 
 // outgrown reports whether the limit that was measured is evidently gone.
@@ -54,8 +54,13 @@ func (d *drip) measure(l *learner, wait time.Duration, now Time) {
 	case l.Idled:
 		gap = min(gap, 1.1*d.Gap)
 	}
-	if lately := d.lately(l); lately < 0.9*gap {
-		gap, served = lately, min(served, 20)
+	switch lately := d.lately(l); {
+	case lately < gap:
+		gap, served = lately, min(served, 40)
+	case d.Gap > 0 && gap > d.Gap && served < 20 && gap*served < 1.5*d.Gap*(served+2)+float64(l.Trip):
+		// So short a run does not contradict the longer one before it.
+		d.Gap *= 1.05
+		return
 	}
 	d.Gap = max(gap, 1)
 	d.Margin = min(max(0.5/served, 0.02), 0.25)
@@ -71,11 +76,11 @@ func (d *drip) lately(l *learner) float64 {
 	if d.Gap == 0 || l.Idled {
 		return best
 	}
-	depth := l.Burst + 2
+	depth := max(l.Burst-l.Burst/8-1, 1)
 	for n := int64(1); n <= min(l.Served, 2000); n++ {
 		took += d.Gap / d.speed(l.Served-n)
-		if n > depth {
-			best = min(best, 1.1*took/float64(n-depth))
+		if n > depth+4 {
+			best = min(best, took/float64(n-depth))
 		}
 	}
 	return best

@@ -17,7 +17,7 @@ func (b *budget) contested() bool {
 	case !b.usable():
 		return b.Blind.Gap > 0
 	default:
-		return s.fills() || s.Form == sliding || s.Form >= partial && !s.Roomy
+		return s.fills() || s.Form == sliding || s.Form >= partial && s.Roomy == 0
 	}
 }
 
@@ -28,7 +28,7 @@ func (b *budget) spare() int64 {
 	s := &b.Shape
 	switch {
 	case b.contested():
-		return max(min(b.Limit-2, 4+b.Limit/100), 0)
+		return min(b.Limit/2, 8+b.Limit/100)
 	case s.fills():
 		return 0
 	case !b.usable():
@@ -47,9 +47,18 @@ func (b *budget) told() bool { return b.Strikes > 0 && b.Pause.Stated > b.Heard 
 func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
 	s := &b.Shape
 	short := float64(d.need + d.spare - credit)
+	if b.contested() {
+		short *= 1.25 // The other spender takes some of what comes.
+	}
 	switch {
 	case b.told() && !b.contested():
-		return b.Pause.Until, b.Pause.Stated // Retry-After outranks a reset.
+		// Retry-After outranks a reset. If a short one fails again, someone is beating us to
+		// each credit, and a few have to gather.
+		again := scale(min(b.Pause.Stated.Sub(b.Heard), time.Minute), 4*float64(min(b.Strikes-1, 3)))
+		if b.Served == 0 || s.Form == stepped {
+			again = 0
+		}
+		return b.Pause.Until.Add(again), b.Pause.Stated
 	case s.fills():
 		due = b.Heard.Add(scale(1, s.Gap*short))
 	case !b.usable():
@@ -59,7 +68,7 @@ func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
 	case b.contested():
 		// Each reset brings one token, or several if they come faster than it can say.
 		if !b.Reset.distant() && s.Longest <= 2*b.Reset.Grain {
-			short = min(short, 2)
+			short = min(short, 4)
 		}
 		due = b.Heard.Add(scale(s.Longest, short))
 	case credit >= d.need:
@@ -81,6 +90,12 @@ func (b *budget) dueSliding(short float64) Time {
 		return max(next, b.Heard.Add(slots(s.Count)))
 	}
 	if due := b.Heard.Add(slots(s.Previous)); due <= s.Current.Early {
+		// What is not collected by the window's end is missing from its count, and so from
+		// what the next one frees. Where slots are few, put the last probe just before it.
+		last := s.Current.Early.Add(-2 * b.Trip)
+		if slot := slots(s.Previous); due < last && last < due.Add(slot) && b.Limit < 50 {
+			return last
+		}
 		return due
 	}
 	return max(b.Heard.Add(slots(s.Count)), min(next, b.Heard.Add(slots(s.Previous))))
@@ -101,20 +116,21 @@ func (b *budget) dueAtReset(d demand, c *clock) Time {
 		return due
 	}
 
-	// It may yet be a sliding counter, whose first slot opens after its reset. Waiting
-	// for two leaves one to scout with.
-	const slots = 2.1
+	// It may yet be a sliding counter, whose first slot opens after its reset. Waiting for two
+	// leaves one to scout with. After a partial window, the longer lead gives it away.
 	window := max(b.Window, s.Longest)
 	switch {
 	case s.Form == partial:
-		window = max(b.Window, min(s.Period, s.Longest), r.Lead)
+		window = scale(max(b.Window, min(s.Period, s.Longest), r.Lead), 2.1)
 	case b.Limit < 100:
 		// A slot is a long wait here. Most servers need none, so risk one refusal.
 		return due.Add(window / time.Duration(max(b.Limit, 10)))
 	case b.Window == 0:
-		window = max(window, s.Current.window(c))
+		window = max(scale(window, 2.1), scale(max(s.Current.window(c), time.Minute), 1.1))
+	default:
+		window = scale(window, 2.1)
 	}
-	return due.Add(scale(window, min(slots/float64(b.Limit), 0.5)))
+	return due.Add(window / time.Duration(max(b.Limit, 4)))
 }
 
 // span returns for how long each of our requests counts, or 0 if that is not known.

@@ -71,17 +71,21 @@ func (l *learner) judge(q *query) {
 	}
 }
 
-// holdWidth keeps few requests in flight, since all that are in flight when the budget
-// runs out are refused. The number doubles as time passes without a refusal, up to what
+// step is how often the number of requests in flight may grow.
+func (l *learner) step() time.Duration {
+	return max(min(l.Wait/8, 10*time.Second), 4*l.Trip, time.Millisecond)
+}
+
+// holdWidth keeps few requests in flight, since all that are in flight when the budget runs
+// out are refused. The number grows ever faster as time passes without a refusal, up to what
 // the known windows can use.
 func (l *learner) holdWidth(now Time) hold {
-	step := max(min(l.Wait/8, 10*time.Second), 4*l.Trip, time.Millisecond)
-	doublings := max(now.Sub(l.Resumed), 0) / step
-	if l.Resumed == 0 {
-		doublings = 0
+	since, step := l.Resumed, l.step()
+	if since == 0 {
+		since = now
 	}
-	if l.Flying >= 1<<min(doublings, 30) {
-		return precaution(Paused, max(l.Resumed, now.Add(-step*doublings-step+1)).Add(step*(doublings+1)), now)
+	if steps := min(int64(now.Sub(since)/step), 1<<20); l.Flying >= 1+steps*(steps+3)/4 {
+		return precaution(Paused, since.Add(scale(step, float64(steps+1))), now)
 	}
 	for _, w := range l.Windows {
 		if float64(l.Flying) >= 2+4*float64(w.N)*ratio(int64(l.Trip), int64(w.Per)) && w.Per <= time.Hour {
@@ -119,7 +123,7 @@ func (l *learner) settle(weight int64, served bool, sent, now Time) {
 	if served && sent >= l.Refused {
 		l.Served++
 		if l.Drip.outgrown(l.Served) {
-			l.Drip, l.Refused = drip{}, 0
+			l.Drip, l.Resumed = drip{Since: l.Drip.Since}, now.Add(-8*l.step())
 		}
 	}
 }
@@ -134,7 +138,7 @@ func (l *learner) refuse(r *dialect.Refusal, jitter time.Duration, sent, now Tim
 	case l.Refused != 0 && l.Served == 0:
 		wait = min(3*l.Wait, maxBarePause)
 	case l.Drip.Gap > 0:
-		wait = min(scale(1, 1.5*l.Drip.Gap), maxBarePause)
+		wait = min(scale(1, 1.5*l.Drip.Gap)+l.Trip/2, maxBarePause)
 	default:
 		wait = barePause
 	}

@@ -105,7 +105,7 @@ func (r reset) window(c *clock) time.Duration {
 	case round(10*time.Second) || aligned >= r.Lead-r.Grain:
 		return lead
 	default:
-		return 4 * lead
+		return 3 * lead
 	}
 }
 

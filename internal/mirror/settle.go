@@ -151,8 +151,11 @@ func (e *settlement) hearCap(bucket *dialect.Bucket) {
 
 func (e *settlement) settleLearner() {
 	served := e.Request != nil && e.Refusal == nil
-	if l := e.key.learner(e.Class, e.now); l != nil && e.Learned > 0 {
+	switch l := e.key.learner(e.Class, e.now); {
+	case l != nil && e.Learned > 0:
 		l.settle(e.Learned, served, e.At, e.now)
+	case l != nil && served && l.covers(e.Request):
+		l.Burst++ // It was in flight at the first refusal.
 	}
 	switch r := e.Refusal; {
 	case served:

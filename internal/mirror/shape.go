@@ -48,8 +48,8 @@ type shape struct {
 	Previous int64         `json:"previous,omitempty"`
 	// Cap is the most that the edge can be until the current reset, if this is a window.
 	Cap int64 `json:"cap,omitempty"`
-	// Roomy is set once a reset has freed more than a bucket's next token would.
-	Roomy bool `json:"roomy,omitempty"`
+	// Roomy is above 0 if one of the last few resets freed more than a bucket's next token.
+	Roomy int `json:"roomy,omitempty"`
 }
 
 // fills reports whether the budget is a token bucket whose reset is when it is full.
@@ -63,15 +63,15 @@ func (s *shape) observe(b *budget, a *answer) {
 	if s.Longest == 0 {
 		s.First, s.FirstUsed, s.Current, s.Cap = a.reset.Lead, used, a.reset, a.most
 	}
+	s.vary(a.reset)
 	if a.Probe && a.Prompt && !s.fills() {
 		s.classify(b, a)
 	}
-	s.vary(a.reset)
 	s.fitBucket(a, used)
 	if used <= a.N {
 		s.open(a.reset)
 	}
-	if s.gained(a) && s.Refuted && s.Period > 0 && s.Form != stepped && b.Rival == 0 && !a.reset.after(s.Current) {
+	if s.slides(b, a, used) {
 		s.Form = sliding
 	}
 	s.count(a)
@@ -123,8 +123,10 @@ func (s *shape) open(r reset) {
 // classify reads the answer to a probe.
 func (s *shape) classify(b *budget, a *answer) {
 	room := a.remaining + a.N + b.flying()
-	if resets := a.now.Sub(b.Asked) / max(s.Longest-2*a.reset.Grain, 1); a.reset.distant() {
-		s.Roomy = s.Roomy || a.least-b.Ceiling > int64(resets)+1
+	resets := int64(a.now.Sub(b.Asked) / max(s.Longest-2*a.reset.Grain, 1))
+	roomy := a.reset.distant() && a.least-b.Ceiling > resets*3/2+1
+	if s.Roomy = max(s.Roomy-1, 0); roomy {
+		s.Roomy = 4
 	}
 	switch {
 	case a.Covered:
@@ -135,21 +137,39 @@ func (s *shape) classify(b *budget, a *answer) {
 				s.Form = sliding
 			}
 		}
-	case s.Form == sliding:
-	case room >= b.Limit || 2*room > b.Limit && a.reset.Lead >= 10*a.reset.Grain:
+	case room >= b.Limit || 2*room > b.Limit && s.Varies && a.reset.Lead >= 10*a.reset.Grain:
 		// After a window that we hardly used, every algorithm has room.
-		if s.Form == unseen || 2*s.Count > b.Limit {
+		if s.Form == unseen || 2*s.Count > b.Limit && (s.Form != sliding || room >= b.Limit) {
 			s.Form = stepped
 		}
-	case b.Rival > 0 && s.Roomy || s.Form == logged:
+	case s.Form == logged || s.Form == sliding:
+	case b.Rival > 0 && s.Roomy > 0:
 		// Someone else may have been first at a new window.
 	case a.reset.Lead < s.Longest/3 && s.Longest >= 10*a.reset.Grain:
 		s.Form = logged // No window that has just begun ends so soon.
-	case s.FirstUsed == 1 && s.Form != stepped && a.reset.Lead > s.First+2*time.Second && b.Rival == 0:
-		// Only on the clock can the first request of all be told of a shorter wait.
+	case s.Form != stepped && s.onClock(a) && b.Rival == 0:
 		s.Form = sliding
 	default:
-		s.Form, s.Doubted = partial, true
+		s.Form, s.Doubted = partial, s.Doubted || roomy
+	}
+}
+
+// onClock reports whether the very first request was told of a shorter wait than this one,
+// as happens only where windows follow the clock.
+func (s *shape) onClock(a *answer) bool {
+	return s.FirstUsed == 1 && a.reset.Lead > s.First+2*time.Second
+}
+
+// slides reports whether an answer that was no probe shows a sliding counter.
+func (s *shape) slides(b *budget, a *answer, used int64) bool {
+	switch {
+	case !s.Refuted || s.Form == stepped || b.Rival > 0:
+		return false
+	case !a.reset.after(s.Current):
+		return s.Period > 0 && s.gained(a)
+	default:
+		// The window turned in mid-stream, and the last one's count is still there.
+		return s.onClock(a) && a.sent.Sub(b.Heard) < b.patience() && used > a.most-a.least+a.N+1
 	}
 }
 
@@ -186,7 +206,7 @@ func (s *shape) refuse(b *budget, a *answer) {
 	}
 	s.Doubted = true
 	switch {
-	case s.Form == unseen && s.FirstUsed == 1 && a.reset.Lead > s.First+2*time.Second:
+	case s.Form == unseen && s.onClock(a):
 		s.Form = sliding // We came before its first slot.
 		s.count(&answer{reset: a.reset, most: a.most, now: a.now})
 	case s.Form == unseen:

@@ -7,7 +7,7 @@ package mirror
 type sharing struct {
 	Route ID   `json:"route,omitempty"` // the first route seen
 	Mixed bool `json:"mixed,omitempty"` // there have been others
-	Split bool  `json:"split,omitempty"`
+	Split bool `json:"split,omitempty"`
 }
 
 func (s *sharing) observe(b *budget, a *answer) {

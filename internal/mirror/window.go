@@ -27,11 +27,14 @@ func newWindow(n int64, per time.Duration, stated bool, now Time) *window {
 // doubted reports whether it is time to find out if the limit was raised. That costs a
 // refusal, so it happens once in many requests.
 func (w *window) doubted(now Time) bool {
-	return w.Passed >= 200 && now.Sub(w.Since) >= 2*w.Per
+	return w.Passed >= 250 && now.Sub(w.Since) >= 2*w.Per
 }
 
 func (w *window) hold(q *query, flying int64) hold {
 	h := w.meter.hold(q, q.weight, false)
+	if w.Trying && flying > 0 {
+		h = h.or(precaution(Spent, w.Used.Add(time.Second), q.now)) // Find the limit by one refusal.
+	}
 	if h.cause != Spent || !w.doubted(q.now) || q.Reserve > 0 || q.weight > 1 {
 		return h
 	}
