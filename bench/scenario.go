@@ -1,0 +1,83 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/politely-go/politely"
+	"github.com/politely-go/politely/internal/sim"
+)
+
+// A scenario is a job, and what the clients are told about its server.
+type scenario struct {
+	// group names the table that the scenario belongs to, and name its row.
+	group, name       string
+	target            target
+	requests, workers int
+	// methods are taken in turn. By default every request is a GET.
+	methods []string
+	// options are politely's. Most scenarios have none.
+	options []politely.Option
+	// handSet has the setting of x/time/rate for each method.
+	handSet map[string]setting
+}
+
+func (s scenario) id() string { return s.group + "/" + s.name }
+
+// play runs the job once, through a new client over base. What is unfinished when ctx ends is lost.
+func (s scenario) play(ctx context.Context, c client, base http.RoundTripper, url string) outcome {
+	get := sim.Get(url, "key")
+	job := sim.Job{Requests: s.requests, Workers: s.workers, Request: func(i int) *http.Request {
+		req := get(i).WithContext(ctx)
+		if len(s.methods) > 0 {
+			req.Method = s.methods[i%len(s.methods)]
+		}
+		return req
+	}}
+	wire := &recorder{base: base, start: time.Now()}
+	result := job.Run(c.over(wire, s))
+	return outcome{Result: result, accepted: wire.accepted, refused: wire.refused}
+}
+
+// An outcome is how one client fared in one run.
+type outcome struct {
+	sim.Result
+	// accepted and refused are the times of the responses since the start, in order.
+	accepted, refused []time.Duration
+}
+
+// asIdeal returns the job's time, if the outcome is fit to be the yardstick for pace.
+func (o outcome) asIdeal() (time.Duration, error) {
+	if o.Err != nil {
+		return 0, fmt.Errorf("the all-knowing client lost %d requests: %w", o.Lost, o.Err)
+	}
+	return o.Elapsed, nil
+}
+
+// A recorder sits under a client, where it sees every attempt and not just the last.
+type recorder struct {
+	base  http.RoundTripper
+	start time.Time
+
+	mu                sync.Mutex
+	accepted, refused []time.Duration
+}
+
+func (r *recorder) RoundTrip(req *http.Request) (*http.Response, error) {
+	resp, err := r.base.RoundTrip(req)
+	if err != nil {
+		return nil, err
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch resp.StatusCode {
+	case http.StatusOK:
+		r.accepted = append(r.accepted, time.Since(r.start))
+	case http.StatusTooManyRequests:
+		r.refused = append(r.refused, time.Since(r.start))
+	}
+	return resp, nil
+}
