@@ -34,6 +34,7 @@ func (b *budget) lose(ch charge, free bool, now Time) {
 		return
 	}
 	b.Log.add(now, ch.N, b.Limit)
+	b.Shape.Full = max(b.Shape.Full, now).Add(scale(1, b.Shape.Gap*float64(ch.N)))
 	if b.Low != unheard {
 		b.Low -= ch.N
 	}
@@ -118,9 +119,6 @@ func (b *budget) learn(a *answer) {
 		}
 	}
 	b.Shape.observe(b, a)
-	if a.Probe && b.Shape.Form == stepped && b.Shape.Count == a.N && a.most-a.least+a.remaining+a.N < b.Limit && b.Rival > 0 {
-		b.suspect() // Someone was at the new window before us.
-	}
 	if a.Probe && !b.usable() {
 		b.Blind.observe(b, a)
 	}
@@ -129,7 +127,9 @@ func (b *budget) learn(a *answer) {
 // refuse empties the budget after a refusal that it explains.
 func (b *budget) refuse(a *answer, r *dialect.Refusal, jitter time.Duration) {
 	b.Edge, b.Cut = min(b.Edge, b.Sent+a.remaining), b.Sent
-	b.Strikes++
+	if b.Strikes == 0 || a.Probe {
+		b.Strikes++
+	}
 	if a.reset.known() {
 		b.Reset = a.reset
 	}
@@ -139,12 +139,12 @@ func (b *budget) refuse(a *answer, r *dialect.Refusal, jitter time.Duration) {
 	if b.Served == 0 {
 		return
 	}
-	unseen := b.Shape.Form == unseen
+	form := b.Shape.Form
 	b.Shape.refuse(b, a)
-	early := unseen && b.Shape.Form == sliding
+	early := form != b.Shape.Form && (form == unseen || b.Shape.Form == sliding)
 	if a.Probe && !a.Covered && !b.usable() {
 		b.Blind.refuse(b, a)
-		early = true
+		early = b.Blind.Misses < 3
 	}
 	if !early || b.Strikes > 1 {
 		b.suspect()

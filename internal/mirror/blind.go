@@ -28,6 +28,8 @@ type blind struct {
 	Gap   time.Duration `json:"gap,omitempty"`
 	Edge  int64         `json:"edge,omitempty"`
 	Since Time          `json:"since,omitempty"`
+	// Misses counts the refusals that have come in spite of Gap.
+	Misses int `json:"misses,omitempty"`
 }
 
 // ladder is the ages to try when the server gives no hint. A request has four attempts
@@ -99,20 +101,25 @@ func (l *blind) observe(b *budget, a *answer) {
 	}
 	age := a.sent.Sub(b.oldest(max(a.Edge-a.Number+a.N, 0))) // The probe is in the log by now.
 	if l.Enough == 0 && l.Short == 0 && !full {
-		l.Enough = max(b.Window, b.Shape.First) // A constant reset is often the window.
+		// A constant reset is often the window.
+		l.Enough = max(b.Window, b.Shape.First)
+		l.Short, l.Steps = l.Enough, l.Steps || b.Shape.Whole
 	}
 	// A sliding log has freed all that is older than a window.
 	young := b.Log.since(a.sent.Add(-l.Enough))
 	switch {
 	case full:
+		if l.Enough == 0 && b.Window > l.Short {
+			l.Short = b.Window
+		}
 		if l.Enough == 0 || a.Covered {
 			l.Enough = max(age, l.Short)
 		}
-		if l.Parts > 0 {
+		if l.Parts > 0 && b.Limit <= 16 {
 			l.Short = min(l.Short, l.Enough/2) // A sliding counter, too, is full in the end.
 		}
 		l.Steps, l.Parts = true, 0
-	case a.Covered && a.least > b.Ceiling && b.Log.since(a.sent.Add(-age+age/16)) <= a.N+b.Limit/8:
+	case a.Covered && a.least > b.Ceiling && b.Log.since(a.sent.Add(-age+age/16)) <= a.N+min(b.Limit/8, 2):
 		// Our requests were all but one burst, of which a log would have freed all or none.
 		l.Steps, l.Since = false, 0
 		l.Gap = scale(l.Enough, 1/float64(b.Limit))
@@ -121,7 +128,7 @@ func (l *blind) observe(b *budget, a *answer) {
 	case l.Steps:
 	case l.Parts == 0 && l.Short+l.Enough > 0 && (l.Enough == 0 || b.Limit-a.remaining <= young+1):
 		l.Parts, l.Enough = 1, max(age, l.Enough)
-	case l.Parts == 0 && l.Enough > 10*time.Second && (b.Limit >= 10 || l.Short == 0):
+	case l.Parts == 0 && l.Enough > 10*time.Second && (b.Limit >= 10 || l.Opened == 0):
 		// A very slow bucket, or a sliding counter whose window has just turned. The latter
 		// would lose a window to caution, and the former costs one refusal to find out.
 		l.Gap, l.Since = scale(max(b.Window, l.Enough, time.Minute), 2/float64(b.Limit)), 0
@@ -136,7 +143,7 @@ func (l *blind) measure(b *budget, a *answer, full bool) {
 	took, gained := a.now.Sub(b.Asked), a.least-b.Ceiling
 	switch {
 	case full:
-		l.Gap, l.Since = min(l.Gap, scale(took, 2/float64(b.Limit))), 0
+		l.Gap, l.Since = min(l.Gap, scale(took, 1.2/float64(b.Limit))), 0
 	case gained < 1:
 		l.Gap, l.Since = max(scale(l.Gap, 2), took), 0
 	case (!a.Prompt || b.Strikes > 0) && l.Gap > 0:
@@ -158,6 +165,9 @@ func (l *blind) measure(b *budget, a *answer, full bool) {
 func (l *blind) refuse(b *budget, a *answer) {
 	oldest, opens := b.oldest(1), b.Pause.Stated
 	l.Short, l.Enough = a.sent.Sub(oldest), 0
+	if n := b.Log.since(l.Opened); l.Gap == 0 && l.Opened != 0 && opens > a.now && n > 0 && 4*n <= b.Limit {
+		l.Gap = opens.Sub(l.Opened) / time.Duration(n) // So few between two refusals: no window.
+	}
 	if opens > a.now {
 		// A window on the clock opened when we were told, not when we came back.
 		if late := oldest.Sub(l.Opened); late > 0 && late < 5*time.Second+b.Trip {
@@ -167,6 +177,7 @@ func (l *blind) refuse(b *budget, a *answer) {
 	}
 	l.Steps, l.Parts, l.Since = false, 0, 0
 	if l.Gap > 0 {
+		l.Misses++
 		l.Gap = scale(max(l.Gap, opens.Sub(b.Log.nthLast(1))), 1.5)
 	}
 }

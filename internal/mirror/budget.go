@@ -132,7 +132,7 @@ func (b *budget) demand(r *Request, weight int64) demand {
 	d := demand{cost: cost * weight, guessed: !known}
 	// What can never fit waits for a full budget, and then the server decides.
 	d.need = min(need*weight+r.reserved(b.Limit), b.Limit)
-	d.spare = min(b.spare()*max(need, 1), b.Limit-d.need)
+	d.spare = min(b.spare(b.Limit/max(need, 1))*need, b.Limit-d.need)
 	return d
 }
 
@@ -198,7 +198,7 @@ func (b *budget) spacing(d demand, credit int64, now Time) refill {
 	gap := scale(max(b.Window, b.Blind.Enough), ratio(d.cost, b.Limit))
 	switch {
 	case b.Shape.fills():
-		gap = scale(1, b.Shape.Gap*float64(d.cost))
+		gap = scale(1, b.Shape.MinGap*float64(d.cost))
 	case b.usable() && credit > 0:
 		gap = scale(b.Reset.Stated.Sub(max(b.LastSent, b.Asked)), ratio(d.cost, credit+d.cost))
 	}

@@ -22,8 +22,14 @@ type drip struct {
 
 // speed returns the rate after served successes, as a multiple of the measured one.
 func (d *drip) speed(served int64) float64 {
-	return 1 - d.Margin + d.Margin*math.Pow(float64(served)/d.Horizon, min(2+d.Horizon/100, 5))
+	x := float64(served) / d.Horizon
+	// If the measure was right, a refusal has come well before twice the horizon.
+	overdue := max(x-1.8, 0)
+	return 1 - d.Margin + d.Margin*math.Pow(x, min(2+d.Horizon/100, 5)) + overdue*overdue
 }
+
+// empty leaves one token for when the budget opens.
+func (d *drip) empty(opens Time) { d.Tokens = tokens(opens.Add(-scale(1, d.Gap))) }
 
 // outgrown reports whether the limit that was measured is evidently gone.
 func (d *drip) outgrown(served int64) bool { return d.Gap > 0 && d.speed(served) > 50 }

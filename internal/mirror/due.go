@@ -17,22 +17,23 @@ func (b *budget) contested() bool {
 	case !b.usable():
 		return b.Blind.Gap > 0
 	default:
-		return s.fills() || s.Form == sliding || s.Form >= partial && s.Roomy == 0
+		return s.fills() || s.Form == sliding || s.Form >= partial && s.Roomy == 0 && !s.Whole
 	}
 }
 
-// spare returns how many requests' worth of credit to hold back for probes. A probe
+// spare returns how many requests' worth of credit to hold back for probes, of the size that
+// the budget has room for. A probe
 // that spends such a credit cannot be refused. But a credit that is still held when a
 // window ends is lost, so only budgets that refill little by little keep any.
-func (b *budget) spare() int64 {
+func (b *budget) spare(size int64) int64 {
 	s := &b.Shape
 	switch {
 	case b.contested():
-		return min(b.Limit/2, 8+b.Limit/100)
+		return min(size/2, 8+size/100)
 	case s.fills():
 		return 0
 	case !b.usable():
-		return b.Blind.spare(b.Limit)
+		return b.Blind.spare(size)
 	case s.Form == partial && 2*s.Previous >= b.Limit && b.Rival == 0:
 		return 1
 	default:
@@ -61,6 +62,10 @@ func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
 		return b.Pause.Until.Add(again), b.Pause.Stated
 	case s.fills():
 		due = b.Heard.Add(scale(1, s.Gap*short))
+		if b.Rival == 0 && b.flying() == 0 && !d.guessed {
+			// The reset also tells how far the next token has come.
+			due = min(due, s.Full.Add(-scale(1, min(s.MinGap, s.Gap)*float64(b.Limit-d.need))))
+		}
 	case !b.usable():
 		due = b.Blind.due(b, d, credit, short)
 	case s.Form == sliding:
@@ -70,7 +75,7 @@ func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
 		if !b.Reset.distant() && s.Longest <= 2*b.Reset.Grain {
 			short = min(short, 4)
 		}
-		due = b.Heard.Add(scale(s.Longest, short))
+		due = b.Heard.Add(min(scale(s.Longest, short), max(2*s.Longest, 30*time.Minute)))
 	case credit >= d.need:
 		// Scout: by then a sliding counter has made room for one more.
 		due = min(b.Heard.Add(scale(s.Period, 1.25/float64(min(s.Previous, b.Limit)))), b.Reset.Late)
@@ -124,7 +129,7 @@ func (b *budget) dueAtReset(d demand, c *clock) Time {
 		window = scale(max(b.Window, min(s.Period, s.Longest), r.Lead), 2.1)
 	case b.Limit < 100:
 		// A slot is a long wait here. Most servers need none, so risk one refusal.
-		return due.Add(window / time.Duration(max(b.Limit, 10)))
+		return due.Add(min(window/time.Duration(max(b.Limit, 10)), time.Second))
 	case b.Window == 0:
 		window = max(scale(window, 2.1), scale(max(s.Current.window(c), time.Minute), 1.1))
 	default:
@@ -161,7 +166,7 @@ func (b *budget) estimate(d demand, ahead, credit int64) Time {
 		return 0
 	case s.fills():
 		return b.Asked.Add(scale(1, s.MinGap*(short-1-float64(b.flying()))))
-	case !b.usable() || s.Form == sliding || b.flying() > 0 && s.Form != stepped:
+	case !b.usable() || s.Form == sliding || s.Form == partial || b.flying() > 0 && s.Form != stepped:
 		return 0
 	}
 	first := b.Reset.Stated

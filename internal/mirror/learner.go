@@ -145,24 +145,30 @@ func (l *learner) refuse(r *dialect.Refusal, jitter time.Duration, sent, now Tim
 	opened := l.Pause.Stated
 	l.Pause.extend(wait, jitter, now)
 	explained := r.Limit > 0 && r.Window > 0 && l.state(r.Limit, r.Window, now)
+	l.Trip = max(l.Trip, now.Sub(sent))
 	if sent < l.Refused {
-		return // It was in flight when the run began, and says nothing of the run.
+		// It was in flight when the run began. Where refusals count, it has put the start off.
+		l.Drip.Since = max(l.Drip.Since, l.Pause.Stated.Add(-l.Wait-l.Trip))
+		l.Drip.empty(l.Pause.Stated)
+		return
 	}
 	if l.Refused != 0 && l.Served == 0 && !l.Idled && !explained {
-		l.Wait, l.Resumed = wait, 0
-		l.Refused, l.Drip.Since = now, min(l.Drip.Since, l.Refused)
+		l.Refused, l.Wait, l.Resumed = now, wait, 0
+		l.Drip.empty(l.Pause.Stated)
 		return
 	}
 
 	for _, w := range l.Windows {
-		explained = w.refuse(l.Pause.Stated, wait, now) || explained
+		if !explained && (r.Window == 0 || r.Window == w.Per) {
+			explained = w.refuse(l.Pause.Stated, wait, now)
+		}
 	}
 	if !explained && l.Refused != 0 {
 		l.measure(opened, r.Wait, now)
 	}
 	l.Refused, l.Wait, l.Resumed, l.Served, l.Idled = now, wait, 0, 0, false
 	l.Drip.Since = now
-	l.Drip.Tokens = tokens(l.Pause.Stated.Add(-scale(1, l.Drip.Gap)))
+	l.Drip.empty(l.Pause.Stated)
 }
 
 // measure learns from a run that began when the budget opened and has ended at now.
@@ -184,7 +190,7 @@ func (l *learner) state(n int64, per time.Duration, now Time) bool {
 		if w.Stated > 0 && w.Per == per {
 			news := w.Stated != n
 			if news {
-				w.Stated, w.N = n, n
+				w.Stated, w.N, w.Since, w.Passed, w.Trying = n, n, now, 0, false
 			}
 			return news
 		}

@@ -3,51 +3,7 @@ package mirror
 import (
 	"slices"
 	"time"
-
-	"github.com/politely-go/politely/internal/dialect"
 )
-
-// Reweigh makes the slots of a request in flight count as [State.Weight] now says.
-func (s *State) Reweigh(t *Ticket) {
-	for i, d := range t.Meters {
-		if m := s.Meters[d.Meter]; m != nil && m.Kind == Concurrent && d.N < s.Weight {
-			m.Flying += s.Weight - d.N
-			t.Meters[i].N = s.Weight
-		}
-	}
-}
-
-// Turn returns when r may go as far as the other processes are concerned, for the one with
-// the given place among [State.Weight].
-//
-// Where a limit has less than one request for each, their shares average out, but all would
-// spend theirs at the same moment. So they take turns by the clock.
-func (s *State) Turn(r *Request, place int64, now Time) Time {
-	var turn time.Duration
-	for i := range r.Rules {
-		rule := &r.Rules[i]
-		m := s.Meters[r.meter(rule)]
-		if m == nil {
-			m = &meter{Size: rule.Size}
-		}
-		if m.Kind != Concurrent && !m.Yielded && m.refill().Burst < s.Weight {
-			turn = max(turn, scale(1, m.refill().Gap))
-		}
-	}
-	if a := s.Accounts[r.account()]; a != nil {
-		ids, _ := a.draws(r)
-		for _, id := range ids {
-			if b := a.budget(id); b != nil && b.Unit == dialect.Requests && b.Limit < s.Weight {
-				turn = max(turn, scale(b.period(), ratio(1, b.Limit)))
-			}
-		}
-	}
-	if turn == 0 {
-		return now
-	}
-	ahead := (place - int64(now)/int64(turn)%s.Weight + s.Weight) % s.Weight
-	return max(now, (now - now%Time(turn)).Add(scale(turn, float64(ahead))))
-}
 
 // Merge makes s at least as strict as other, a copy that was kept up while s could not
 // be reached. The clock of other reads skew more than that of s.
@@ -89,16 +45,25 @@ func (m *meter) merge(other *meter, skew time.Duration) {
 	m.Log.merge(&other.Log, skew)
 }
 
-// merge adds what it takes for h to have spent as much as other since any moment.
+// merge makes what h has spent since any moment the greater of that and what other has.
 func (h *history) merge(other *history, skew time.Duration) {
-	// The skew is a measurement, so what both have on record is not quite at the same time.
-	const slack = 100 * time.Millisecond
-	for i, m := range slices.Backward(other.Marks) {
-		at := moved(m.At, skew)
-		if n := other.total() - other.before(i) - h.since(at.Add(-slack)); n > 0 {
-			h.backfill(at, n)
+	times := make([]Time, 0, len(h.Marks)+len(other.Marks))
+	for _, m := range h.Marks {
+		times = append(times, m.At)
+	}
+	for _, m := range other.Marks {
+		times = append(times, m.At.Add(-skew))
+	}
+	slices.Sort(times)
+
+	merged := history{Base: h.Base}
+	total := h.Base + max(h.total()-h.Base, other.total()-other.Base)
+	for _, at := range times {
+		if n := total - max(h.since(at), other.since(at.Add(skew))); n > merged.total() {
+			merged.Marks = append(merged.Marks, mark{at, n})
 		}
 	}
+	*h = merged
 	if len(h.Marks) > maxMarks {
 		h.thin()
 	}

@@ -30,6 +30,8 @@ type shape struct {
 	// that one takes to come back. That time lies from MinGap to Gap nanoseconds.
 	MinGap float64 `json:"min_gap,omitempty"`
 	Gap    float64 `json:"gap,omitempty"`
+	// Full is the latest that any reset can mean.
+	Full Time `json:"full,omitempty"`
 	// Grew is set once the lead has grown with use, and Refuted once no gap fits.
 	FirstUsed int64 `json:"first_used,omitempty"`
 	Grew      bool  `json:"grew,omitempty"`
@@ -49,7 +51,9 @@ type shape struct {
 	// Cap is the most that the edge can be until the current reset, if this is a window.
 	Cap int64 `json:"cap,omitempty"`
 	// Roomy is above 0 if one of the last few resets freed more than a bucket's next token.
-	Roomy int `json:"roomy,omitempty"`
+	// Whole is set once the leads have proved to be those of a whole window.
+	Roomy int  `json:"roomy,omitempty"`
+	Whole bool `json:"whole,omitempty"`
 }
 
 // fills reports whether the budget is a token bucket whose reset is when it is full.
@@ -64,6 +68,9 @@ func (s *shape) observe(b *budget, a *answer) {
 		s.First, s.FirstUsed, s.Current, s.Cap = a.reset.Lead, used, a.reset, a.most
 	}
 	s.vary(a.reset)
+	if r := a.reset; r.Stamp == s.Current.Stamp && r.Stamp != 0 && b.Served > 1 && a.sent >= b.Heard && a.now.Sub(b.Asked) > 20*r.Grain {
+		s.Varies = true // It has stood still, which is too fine for Date to show.
+	}
 	if a.Probe && a.Prompt && !s.fills() {
 		s.classify(b, a)
 	}
@@ -98,7 +105,7 @@ func (s *shape) fitBucket(a *answer, used int64) {
 	if s.Gap == 0 || most < s.Gap {
 		s.Gap = most
 	}
-	s.MinGap = max(s.MinGap, least)
+	s.MinGap, s.Full = max(s.MinGap, least), max(s.Full, a.reset.Late)
 	s.Refuted = s.MinGap > s.Gap*1.1
 	// A window's lead only shrinks as it is spent.
 	s.Grew = s.Grew || used >= 2*s.FirstUsed && a.reset.Lead > s.First+a.reset.noise()
@@ -126,18 +133,21 @@ func (s *shape) classify(b *budget, a *answer) {
 	resets := int64(a.now.Sub(b.Asked) / max(s.Longest-2*a.reset.Grain, 1))
 	roomy := a.reset.distant() && a.least-b.Ceiling > resets*3/2+1
 	if s.Roomy = max(s.Roomy-1, 0); roomy {
-		s.Roomy = 4
+		s.Roomy, s.Whole = 4, s.Whole || room >= b.Limit
 	}
 	switch {
 	case a.Covered:
 		// A scout, well ahead of the reset: only a sliding counter has made room by then.
 		if s.Form == partial && b.Rival == 0 && !a.reset.after(s.Current) && a.reset.distant() {
 			s.Form = logged
-			if a.least > b.Ceiling {
+			if a.least > s.Cap {
 				s.Form = sliding
 			}
 		}
 	case room >= b.Limit || 2*room > b.Limit && s.Varies && a.reset.Lead >= 10*a.reset.Grain:
+		if s.Form == stepped && room < b.Limit {
+			b.suspect() // Someone was at the new window before us.
+		}
 		// After a window that we hardly used, every algorithm has room.
 		if s.Form == unseen || 2*s.Count > b.Limit && (s.Form != sliding || room >= b.Limit) {
 			s.Form = stepped
@@ -150,7 +160,7 @@ func (s *shape) classify(b *budget, a *answer) {
 	case s.Form != stepped && s.onClock(a) && b.Rival == 0:
 		s.Form = sliding
 	default:
-		s.Form, s.Doubted = partial, s.Doubted || roomy
+		s.Form, s.Doubted = partial, s.Doubted || roomy || s.Whole
 	}
 }
 
@@ -181,6 +191,7 @@ func (s *shape) count(a *answer) {
 		if s.Form != sliding || s.Period == 0 || step < s.Period {
 			s.Period = step
 		}
+		s.Whole = s.Whole || 2*step < s.Longest-3*a.reset.Grain-a.reset.noise()
 		s.Previous, s.Count, s.Current, s.Cap = s.Count, a.N, a.reset, a.most
 		if step > s.Period+s.Period/2 {
 			s.Previous = 0 // A whole window went by unused.
@@ -205,8 +216,9 @@ func (s *shape) refuse(b *budget, a *answer) {
 		return
 	}
 	s.Doubted = true
+	sooner := b.Pause.Stated > a.now && b.Pause.Stated.Sub(a.now) < a.reset.Lead/2-a.reset.Grain
 	switch {
-	case s.Form == unseen && s.onClock(a):
+	case s.Form != sliding && s.Varies && a.reset.after(s.Current) && (sooner && s.Refuted || s.Form == unseen && s.onClock(a)):
 		s.Form = sliding // We came before its first slot.
 		s.count(&answer{reset: a.reset, most: a.most, now: a.now})
 	case s.Form == unseen:
