@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -77,20 +78,24 @@ func benchmarkSharedBudget(b *testing.B, clients, workers int) {
 	sent.Store(0)
 	b.ResetTimer()
 	var wg sync.WaitGroup
-	for i := range clients * workers {
+	slowest := make([]time.Duration, clients*workers)
+	for i := range slowest {
 		wg.Go(func() {
 			for taken.Add(1) <= int64(b.N) {
+				start := time.Now()
 				resp, err := all[i%clients].Do(request(0))
 				if err != nil {
 					b.Error(err)
 					return
 				}
 				resp.Body.Close()
+				slowest[i] = max(slowest[i], time.Since(start))
 			}
 		})
 	}
 	wg.Wait()
 	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "requests/s")
 	b.ReportMetric(float64(sent.Load())/float64(b.N), "trips/request")
+	b.ReportMetric(float64(slices.Max(slowest).Milliseconds()), "slowest-ms")
 	b.ReportMetric(float64(failed.Load()), "outages") // Unless it is 0, some requests were not shared.
 }

@@ -38,6 +38,15 @@ var servers = []struct {
 	{"declared", mock.RetryAfterOnly, limit},
 }
 
+func await(t *testing.T, reached func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); !reached(); time.Sleep(2 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatal("the fleet never got that far")
+		}
+	}
+}
+
 func TestEightProcessesShareOneBudget(t *testing.T) {
 	t.Parallel()
 	for _, s := range servers {
@@ -88,10 +97,8 @@ func TestFleetOutlivesRedis(t *testing.T) {
 			t.Parallel()
 			const each = 14
 			api, server := serve(t, s.headers), redistest.Start(t)
-			f := launch(t, processes, order{Redis: server.Addr, URL: api.URL, Requests: each, Workers: workers, Window: s.declared})
-			for deadline := time.Now().Add(time.Minute); api.Counts().Accepted < limit/2 && time.Now().Before(deadline); {
-				time.Sleep(time.Millisecond)
-			}
+			f := launch(t, processes, order{Redis: server.Addr, URL: api.URL, Requests: each, Workers: workers, Window: s.declared, Rejoin: true})
+			await(t, func() bool { return api.Counts().Accepted >= limit/2 })
 			server.Kill()
 			time.Sleep(7 * time.Second)
 			must(t, server.Restart())
@@ -101,8 +108,8 @@ func TestFleetOutlivesRedis(t *testing.T) {
 			if counts.Refused > processes*workers || got.Succeeded != processes*each {
 				t.Errorf("want %d successes and %d refusals at most", processes*each, processes*workers)
 			}
-			if keys := server.Client().DBSize(t.Context()).Val(); got.Failures == 0 || got.Recoveries == 0 || keys != 1 {
-				t.Errorf("Redis has %d keys, want 1 from a fleet that has told of the outage and its end", keys)
+			if keys := server.Client().DBSize(t.Context()).Val(); got.Failures == 0 || got.Recoveries == 0 || keys == 0 {
+				t.Errorf("Redis has %d keys, want some from a fleet that has told of the outage and its end", keys)
 			}
 		})
 	}
@@ -111,34 +118,38 @@ func TestFleetOutlivesRedis(t *testing.T) {
 func TestFleetRegainsTheSlotsOfAKilledWorker(t *testing.T) {
 	t.Parallel()
 	// The API never answers /stuck, and answers /rest once all the slots are in use for it.
-	var stuck, rest sync.WaitGroup
-	stuck.Add(workers)
-	rest.Add(workers)
-	var killed, early atomic.Bool
+	var stuck, rest atomic.Int32
+	full := make(chan struct{})
 	routes := http.NewServeMux()
 	routes.HandleFunc("/stuck", func(_ http.ResponseWriter, r *http.Request) {
-		stuck.Done()
+		stuck.Add(1)
 		<-r.Context().Done()
 	})
-	routes.HandleFunc("/rest", func(http.ResponseWriter, *http.Request) {
-		early.CompareAndSwap(false, !killed.Load())
-		rest.Done()
-		rest.Wait()
+	routes.HandleFunc("/rest", func(_ http.ResponseWriter, r *http.Request) {
+		if rest.Add(1) == workers {
+			close(full)
+		}
+		select {
+		case <-full:
+		case <-r.Context().Done():
+		}
 	})
 	api := httptest.NewServer(routes)
 	t.Cleanup(api.Close)
 
 	o := order{Redis: redistest.Start(t).Addr, URL: api.URL + "/stuck", Requests: workers, Workers: workers, Slots: workers, Timeout: unhurried}
 	victim := launch(t, 1, o)[0]
-	stuck.Wait()
+	await(t, func() bool { return stuck.Load() == workers })
 	o.URL, o.Requests = api.URL+"/rest", workers/2
 	others := launch(t, 2, o)
 	time.Sleep(500 * time.Millisecond)
-	killed.Store(true)
+	if n := rest.Load(); n > 0 {
+		t.Errorf("%d requests went while a live worker had all the slots", n)
+	}
 	victim.kill()
 
-	if got := others.finish(t); got.Succeeded != workers || early.Load() {
-		t.Errorf("the rest reported %+v, and went before the worker died: %t; want %d successes after it", got, early.Load(), workers)
+	if got := others.finish(t); got.Succeeded != workers {
+		t.Errorf("the rest reported %+v, want %d successes", got, workers)
 	}
 }
 

@@ -49,6 +49,8 @@ type order struct {
 	// Window and Slots, if not 0, declare a limit of so many per window, and in flight.
 	Window, Slots int
 	Kataven       bool
+	// Rejoin has it stay until it has told of the end of every outage.
+	Rejoin bool
 	// Timeout, if not 0, replaces the store's default.
 	Timeout time.Duration
 }
@@ -91,7 +93,13 @@ func work(text string) error {
 		os.Exit(1)
 	}()
 
-	res := sim.Job{Requests: o.Requests, Workers: o.Workers, Request: sim.Get(o.URL, "key")}.Run(politely.NewClient(opts...))
+	client := politely.NewClient(opts...)
+	res := sim.Job{Requests: o.Requests, Workers: o.Workers, Request: sim.Get(o.URL, "key")}.Run(client)
+	// A job may end before Redis is back, and an idle process does not look for it.
+	for o.Rejoin && res.Err == nil && recoveries.Load() < failures.Load() {
+		res.Err = sim.Job{Requests: 1, Request: sim.Get(o.URL, "another key")}.Run(client).Err
+		time.Sleep(time.Second / 2)
+	}
 	r := report{Succeeded: res.Succeeded, Failures: int(failures.Load()), Recoveries: int(recoveries.Load())}
 	if res.Err != nil {
 		r.Err = res.Err.Error()

@@ -121,17 +121,19 @@ func (u *update) propose(change func([]byte, time.Time) ([]byte, time.Duration, 
 	return c, err
 }
 
+// overdue returns by how much the update has taken too long, or 0. Those that are overdue get
+// the turn in order of age. That leaves Redis idle until they ask again, so the rest just race.
+func (u *update) overdue() time.Duration {
+	const patience = 100 * time.Millisecond
+	return max(time.Since(u.began)-patience, 0)
+}
+
 // backoff returns how long to wait after finding the turn taken so many times. The wait is
-// random, so that rivals spread out. It grows at first to spare Redis, and then falls again so
-// that an update which has waited long has better odds than a new one.
+// random, so that rivals spread out. It grows to spare Redis, until the turn may be kept for us.
 func (u *update) backoff(losses int) time.Duration {
-	const (
-		least     = 2 * time.Millisecond
-		doublings = 3
-		patience  = 100 * time.Millisecond
-	)
-	if time.Since(u.began) > patience {
-		return rand.N(least)
+	const least, doublings = 2 * time.Millisecond, 4
+	if u.overdue() > 0 {
+		return rand.N(2 * least)
 	}
 	return rand.N(least << min(losses-1, doublings))
 }

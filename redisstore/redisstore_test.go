@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -97,7 +98,10 @@ func TestKeyOfAnotherTypeIsReportedAndRebuilt(t *testing.T) {
 	for _, command := range []string{"set", "lpush"} {
 		must(t, errors.Join(c.Del(ctx, key).Err(), c.Do(ctx, command, key, "junk").Err(), job.Run(client).Err))
 		select {
-		case <-told:
+		case err := <-told:
+			if !strings.Contains(err.Error(), "corrupt") {
+				t.Errorf("after %s, the hook was told %q", command, err)
+			}
 		case <-time.After(unhurried):
 			t.Errorf("after %s, the hook was not told", command)
 		}
@@ -121,7 +125,8 @@ func TestNoContenderStarves(t *testing.T) {
 	hogged := 0
 	hog := redisstore.New(server.Client())
 	all.Go(func() {
-		for ; !finished.Load() && hog.Update(ctx, "n", increment) == nil; hogged++ {
+		for !finished.Load() && hog.Update(ctx, "n", increment) == nil {
+			hogged++
 		}
 	})
 	for range clients - 1 {

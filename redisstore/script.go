@@ -58,23 +58,22 @@ const (
 	lead = 2 * time.Millisecond
 	lag  = 100 * time.Millisecond
 	// A turn lasts for two round trips and minTurn. It is wasted only if its owner dies.
-	minTurn = 25 * time.Millisecond
+	minTurn = 50 * time.Millisecond
 	maxTurn = 500 * time.Millisecond
 )
 
 // send runs a command, and remembers what its answer tells.
 func (u *update) send(ctx context.Context, c command) (outcome, error) {
-	var earliest, latest, turn int64 = 0, math.MaxInt64, 0
+	var earliest, latest int64 = 0, math.MaxInt64
 	if !u.fresh {
 		earliest, latest = c.now.Add(-lead).UnixMicro(), c.now.Add(lag+u.clock.trip).UnixMicro()
 	}
-	if c.claim {
-		turn = min(minTurn+2*u.clock.trip, maxTurn).Microseconds()
-	}
+	turn := min(minTurn+2*u.clock.trip, maxTurn).Microseconds()
 	ttl := max(c.ttl.Milliseconds()+1, 1)
 
 	sent := time.Now()
-	reply, err := u.eval(ctx, u.key, string(c.action), digest(u.value), u.id, earliest, latest, turn, c.value, ttl)
+	reply, err := u.eval(ctx, u.key, string(c.action), digest(u.value), u.id,
+		earliest, latest, c.claim, turn, u.overdue().Microseconds(), c.value, ttl)
 	if err != nil {
 		return 0, err
 	}

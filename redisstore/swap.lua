@@ -1,38 +1,60 @@
--- Compare and swap on one hash. "value" is the value. "turn" and "until" let an update that
--- has lost a race go next: without them, one process that writes all the time starves the rest.
+-- Compare and swap on one hash, whose field "value" is the value.
+--
+-- The other fields are only for fairness. Without them, one process that writes all the time
+-- starves the rest. An update that has lost a race gets the "turn", "until" a moment from now,
+-- and "next" is the one that has waited longest for it, "since" a moment ago.
 local key = KEYS[1]
 local action, digest, id = ARGV[1], ARGV[2], ARGV[3]
-local earliest, latest, claim = tonumber(ARGV[4]), tonumber(ARGV[5]), tonumber(ARGV[6])
+local earliest, latest = tonumber(ARGV[4]), tonumber(ARGV[5])
+local claim, length, waited = ARGV[6] == '1', tonumber(ARGV[7]), tonumber(ARGV[8])
 local DONE, SAME, CHANGED, TAKEN = 0, 1, 2, 3
 
 local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
 local kind = redis.call('TYPE', key).ok
-local fields = kind == 'hash' and redis.call('HMGET', key, 'value', 'turn', 'until') or {}
-local value = fields[1] or ''
-if kind ~= 'hash' and kind ~= 'none' then
-  value = 'a Redis ' .. kind -- To the caller, a corrupt value.
+local fields = kind == 'hash' and redis.call('HMGET', key, 'turn', 'until', 'next', 'since') or {}
+local turn, left = fields[1], (tonumber(fields[2] or '') or 0) - now
+local heir, since = fields[3], tonumber(fields[4] or '') or now
+
+local function give(to)
+  redis.call('HSET', key, 'turn', to, 'until', string.format('%.0f', now + length))
+  if to == heir then
+    redis.call('HDEL', key, 'next', 'since')
+  end
 end
 
 -- A turn that ends over a second from now was given before the clock was set back.
-local left = (tonumber(fields[3] or 0) or 0) - now
-if claim > 0 and fields[2] ~= id and left > 0 and left <= 1000000 then
+if claim and turn ~= id and left > 0 and left <= 1000000 then
+  if now - waited < since and waited > 0 then
+    redis.call('HSET', key, 'next', id, 'since', string.format('%.0f', now - waited))
+  end
   return {TAKEN, now}
 end
 
+local value = kind == 'hash' and redis.call('HGET', key, 'value') or ''
+local foreign = kind ~= 'hash' and kind ~= 'none'
+if foreign then
+  value = 'a Redis ' .. kind -- To the caller, a corrupt value.
+end
 local same = redis.sha1hex(value) == digest
-local valid = same and earliest <= now and now <= latest
-if valid and action == 'write' then
-  redis.call('DEL', key)
-  redis.call('HSET', key, 'value', ARGV[7])
-  redis.call('PEXPIRE', key, ARGV[8])
-elseif claim > 0 and fields[1] then
-  redis.call('HSET', key, 'turn', id, 'until', string.format('%.0f', now + claim))
-elseif fields[2] == id then
+local done = same and action ~= 'read' and earliest <= now and now <= latest
+
+if done and action == 'write' then
+  if foreign then
+    redis.call('DEL', key)
+  end
+  redis.call('HSET', key, 'value', ARGV[9])
+  redis.call('PEXPIRE', key, ARGV[10])
+end
+if claim and not done and kind == 'hash' then
+  give(id)
+elseif turn == id and heir then
+  give(heir)
+elseif turn == id then
   redis.call('HDEL', key, 'turn', 'until')
 end
 
-if valid and action ~= 'read' then
+if done then
   return {DONE, now}
 elseif same then
   return {SAME, now}

@@ -80,7 +80,9 @@ func (r *Record) Now(t time.Time) (now mirror.Time, shifted bool) {
 // now when the store's reads t.
 func (r *Record) Restore(lineage uint64, now mirror.Time, t time.Time) {
 	r.Lineage, r.Shift = lineage, now.Sub(mirror.Time(t.UnixNano()))
-	r.Regroup(now)
+	if len(r.Members) > 0 {
+		r.Regroup(now)
+	}
 }
 
 // Regroup notes that an outage has just ended, during which nobody could be seen.
@@ -143,6 +145,9 @@ func (r *Record) Settle(f *Flight, o *mirror.Outcome, now mirror.Time) []mirror.
 	if f.Late && o.Refusal == nil {
 		o = new(mirror.Outcome)
 	}
+	if r.State.Weight > 1 || len(r.Members) > 1 && r.regroups(now) {
+		return r.State.SettleApart(&f.Ticket, o, now)
+	}
 	return r.State.Settle(&f.Ticket, o, now)
 }
 
@@ -193,10 +198,12 @@ func (r *Record) Yields(me *Member, lane mirror.ID, now mirror.Time) bool {
 	return false
 }
 
+func (r *Record) regroups(now mirror.Time) bool { return now.Sub(r.Restored) < regrouping }
+
 // Weight returns how many requests each must count as. That is 1, except just after an
 // outage: those who are not back yet are still spending their shares.
 func (r *Record) Weight(now mirror.Time) int64 {
-	if now.Sub(r.Restored) >= regrouping {
+	if !r.regroups(now) {
 		return 1
 	}
 	back := 0
