@@ -27,8 +27,12 @@ func Adopt(c *retryablehttp.Client, opts ...Option) *Transport {
 	}
 	c.CheckRetry = func(ctx context.Context, resp *http.Response, err error) (bool, error) {
 		e, refused := errors.AsType[*RateLimitError](err)
-		switch {
-		case t.err != nil || errors.Is(err, ErrStoreUnavailable):
+		if !refused && t.passthrough {
+			e = Parse(resp, time.Now()).Refusal
+			refused = e != nil
+		}
+		switch controls := controlsOf(ctx); {
+		case t.err != nil || controls.err != nil || controls.once || errors.Is(err, ErrStoreUnavailable):
 			return false, nil
 		case refused && (e.StatusCode == 0 || e.Permanent || time.Until(e.RetryAt) >= t.room(ctx, 0)):
 			return false, nil

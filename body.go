@@ -1,17 +1,19 @@
 package politely
 
 import (
-	"context"
 	"errors"
 	"io"
 	"net/http"
 	"sync/atomic"
 )
 
-// tie has end called once, when resp's body is read to its end or closed, or ctx ends.
-func tie(ctx context.Context, resp *http.Response, end func()) {
+func hasBody(resp *http.Response) bool {
+	return resp != nil && resp.Body != nil && resp.Body != http.NoBody
+}
+
+// tie has end called once, when resp's body is read to its end or closed.
+func tie(resp *http.Response, end func()) {
 	b := &tiedBody{ReadCloser: resp.Body, end: end}
-	b.untie = context.AfterFunc(ctx, b.finish)
 	if conn, ok := resp.Body.(io.Writer); ok {
 		resp.Body = tiedConn{b, conn}
 	} else {
@@ -22,7 +24,6 @@ func tie(ctx context.Context, resp *http.Response, end func()) {
 type tiedBody struct {
 	io.ReadCloser
 	end   func()
-	untie func() bool
 	ended atomic.Bool
 }
 
@@ -35,14 +36,12 @@ func (b *tiedBody) finish() {
 func (b *tiedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
 	if err != nil {
-		b.untie()
 		b.finish()
 	}
 	return n, err
 }
 
 func (b *tiedBody) Close() error {
-	b.untie()
 	defer b.finish()
 	return b.ReadCloser.Close()
 }

@@ -3,6 +3,7 @@ package politely
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -45,7 +46,8 @@ type RateLimitError struct {
 
 	// Buckets are the budgets that the refusal reported.
 	Buckets []Bucket
-	// Header is the refusal's header, and Body the first 64 KiB of its body as it came.
+	// Header is the refusal's header, and Body the first 64 KiB of its body, undecoded. Here
+	// as in the words above, a transport blanks out any credential of the request.
 	Header http.Header
 	Body   []byte
 
@@ -82,8 +84,8 @@ func (e *RateLimitError) Error() string {
 // Is reports whether target is [ErrRateLimited].
 func (e *RateLimitError) Is(target error) bool { return target == ErrRateLimited }
 
-// Unwrap returns what else stood in the way, or nil: the context's error, if its deadline
-// passed during a wait of unknown length, or the error of the request's GetBody.
+// Unwrap returns what else stood in the way, or nil: [context.DeadlineExceeded], if a wait
+// of unknown length ran up to the deadline, or the error of the request's GetBody.
 func (e *RateLimitError) Unwrap() error { return e.cause }
 
 // parseRefusal returns the refusal that resp is, or nil.
@@ -127,7 +129,10 @@ func (e *RateLimitError) forMirror() *dialect.Refusal {
 func (c *call) heldError(d pacer.Delay) *RateLimitError {
 	e := &RateLimitError{
 		RetryAfter: d.Stated, Attempts: c.attempts, Limit: max(d.Limit, 0),
-		held: string(reasons[d.Cause]), cause: c.ctx.Err(),
+		held: string(reasons[d.Cause]),
+	}
+	if deadline, ok := c.ctx.Deadline(); ok && d.Wait == 0 && time.Until(deadline) <= deadlineMargin {
+		e.cause = context.DeadlineExceeded
 	}
 	if d.Name != "" {
 		e.held += " (" + d.Name + ")"

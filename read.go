@@ -58,7 +58,12 @@ func anchor(buckets []dialect.Bucket) {
 func (c *call) consult(resp *http.Response, reading dialect.Reading) ([]dialect.Bucket, *RateLimitError) {
 	now := time.Now()
 	shown := *resp
-	shown.Body = io.NopCloser(&glimpse{resp: resp})
+	start := &glimpse{resp: resp}
+	if dialect.MayRefuse(resp.StatusCode, resp.Header) {
+		// Left to Parse, its wait for a stalled body would run out before ours had ended.
+		start.take()
+	}
+	shown.Body = io.NopCloser(start)
 	report := c.parse(&shown, now)
 
 	ours := exportBuckets(reading, now)
@@ -86,9 +91,11 @@ type glimpse struct {
 	start *bytes.Reader
 }
 
+func (g *glimpse) take() { g.start = bytes.NewReader(peek.Body(g.resp)) }
+
 func (g *glimpse) Read(p []byte) (int, error) {
 	if g.start == nil {
-		g.start = bytes.NewReader(peek.Body(g.resp))
+		g.take()
 	}
 	return g.start.Read(p)
 }

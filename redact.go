@@ -32,13 +32,13 @@ func printable(text string) string {
 // secrets returns a replacer that blanks out whatever in the request may be a key. Servers
 // and other transports like to quote requests in their errors.
 func (c *call) secrets() *strings.Replacer {
-	const shortestKey, shortestGuess = 6, 12
+	const shortestKey, shortestGuess, longestWord = 6, 12, 23
 	u := c.req.URL
 	known := append(identity.Secrets(c.req), ask(c.key, c.req))
-	// Any long part of the URL with a digit in it could be one.
+	// Any long part of the URL could be one, unless it could be a word.
 	guesses := strings.FieldsFunc(u.EscapedPath()+"?"+u.RawQuery, func(r rune) bool { return strings.ContainsRune("/?&=", r) })
 	known = append(known, slices.DeleteFunc(guesses, func(s string) bool {
-		return len(s) < shortestGuess || !strings.ContainsAny(s, "0123456789")
+		return len(s) < shortestGuess || len(s) <= longestWord && !strings.ContainsAny(s, "0123456789")
 	})...)
 	if u.RawQuery != "" {
 		known = append(known, "?"+u.RawQuery)
@@ -62,6 +62,12 @@ func (e *RateLimitError) redact(secrets *strings.Replacer) {
 	for _, text := range [...]*string{&e.Code, &e.Type, &e.Message, &e.Hint, &e.Scope, &e.RequestID, &e.DocURL} {
 		*text = secrets.Replace(*text)
 	}
+	for _, values := range e.Header {
+		for i, v := range values {
+			values[i] = secrets.Replace(v)
+		}
+	}
+	e.Body = []byte(secrets.Replace(string(e.Body)))
 }
 
 // A redactedError is another transport's error, as events show it.

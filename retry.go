@@ -18,7 +18,6 @@ import (
 // run sends the request until it succeeds, or may not be sent again.
 func (c *call) run() (*http.Response, error) {
 	if err := c.await(); err != nil {
-		closeBody(c.req)
 		return c.giveUp(result{err: err})
 	}
 	budget := c.retries.of(c.req.URL)
@@ -86,7 +85,7 @@ func (c *call) transient(res result) bool {
 func (c *call) mayRetry(res result) bool {
 	req := c.req
 	switch {
-	case c.attempts > c.maxRetries || c.controls.once || retriedBelow(res):
+	case c.attempts > c.maxRetries || c.controls.once || c.retriedBelow(res):
 		return false
 	case req.Body != nil && req.Body != http.NoBody && req.GetBody == nil:
 		return false
@@ -165,13 +164,9 @@ func (c *call) again(sleep time.Duration) (*http.Request, error) {
 			return nil, &replayError{err}
 		}
 		req = req.WithContext(c.ctx)
-		req.Body = body
+		req.Body, c.unsent = body, body
 	}
-	if err := c.await(); err != nil {
-		closeBody(req)
-		return nil, err
-	}
-	return req, nil
+	return req, c.await()
 }
 
 // A replayError says that a request's body could not be had again.
@@ -194,7 +189,7 @@ func (c *call) abandon(last result, err error) result {
 		updated := *last.refusal
 		updated.cause = err
 		last.refusal = &updated
-	case !late:
+	case !late && !unplayable:
 		peek.Discard(last.resp)
 		return result{err: err}
 	}
@@ -215,7 +210,8 @@ func (c *call) giveUp(res result) (*http.Response, error) {
 }
 
 // retriedKey marks, in the context of a response's request, that retries have been spent on it.
-// A transport of ours further up then does not multiply them.
+// A transport of ours further up then does not multiply them. The value is the request, which
+// tells a new mark from one that a caller passed on by using that context again.
 type retriedKey struct{}
 
 // A retriedError does the same for an error.
@@ -230,16 +226,17 @@ func (c *call) markRetried(res result) (*http.Response, error) {
 	switch {
 	case res.resp != nil:
 		sent := res.resp.Request
-		res.resp.Request = sent.WithContext(context.WithValue(sent.Context(), retriedKey{}, true))
+		res.resp.Request = sent.WithContext(context.WithValue(sent.Context(), retriedKey{}, sent))
 	case c.ctx.Err() == nil:
 		res.err = retriedError{res.err}
 	}
 	return res.resp, res.err
 }
 
-func retriedBelow(res result) bool {
+func (c *call) retriedBelow(res result) bool {
 	if res.resp != nil {
-		return res.resp.Request.Context().Value(retriedKey{}) != nil
+		mark := res.resp.Request.Context().Value(retriedKey{})
+		return mark != nil && mark != c.ctx.Value(retriedKey{})
 	}
 	return errors.As(res.err, new(retriedError))
 }

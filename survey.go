@@ -106,10 +106,13 @@ func (t *Transport) fetchLimits(req *http.Request) (limits dialect.Limits, date 
 }
 
 func (t *Transport) seed(req *http.Request, limits dialect.Limits, date time.Time) {
-	c := &call{req: req, controls: &noControls}
-	p := t.throttle(c)
+	c := &call{Transport: t, req: req, controls: &noControls}
+	p := c.throttle()
 	defer p.Done()
 	r := &c.waiter.Request
+	if finish, _ := p.Survey(r.Key); finish != nil {
+		finish(surveyFresh) // The user's call spares us ours.
+	}
 	p.Update(func(s *mirror.State, now mirror.Time) {
 		for _, b := range limits.Buckets {
 			if plans, named := c.policy.plans[b.Name]; named && plans[0].Lead != nil {

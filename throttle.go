@@ -59,8 +59,9 @@ func (p *hostedProfile) names(u *url.URL) bool {
 // A policy is the declared limits for a host, sorted beforehand by whom they apply to.
 type policy struct {
 	hostedProfile
-	// scope is the widest of any limit. All that is within it shares a pacer, since one
-	// request must be charged to all of its budgets or none.
+	// All that is within scope shares a pacer, since one request must be charged to all of
+	// its budgets or none. Limits of mixed scopes take the whole origin, as a key can be
+	// used in several groups.
 	scope mirror.Scope
 	// plans has the plans for authenticated and for anonymous requests, by class. Those
 	// for a class that no limit names are in other.
@@ -83,7 +84,11 @@ func newPolicy(limits []Limit, profile hostedProfile) *policy {
 		return [2]*mirror.Plan{newPlan(limits, profile.Limits, class, false), newPlan(limits, profile.Limits, class, true)}
 	}
 	p := &policy{hostedProfile: profile, plans: make(map[string][2]*mirror.Plan), other: plans("")}
-	for _, l := range slices.Concat(limits, profile.Limits) {
+	all := slices.Concat(limits, profile.Limits)
+	for _, l := range all {
+		if l.scope != all[0].scope {
+			p.scope = mirror.PerOrigin
+		}
 		p.scope = max(p.scope, l.scope)
 		for _, class := range l.classes {
 			p.plans[class] = plans(class)
@@ -149,8 +154,8 @@ func strayed(req *http.Request) bool {
 
 // throttle works out which budgets c's request draws on. It returns their pacer, on which
 // the caller must call Done.
-func (t *Transport) throttle(c *call) *pacer.Pacer {
-	req, shared := c.req, t.store != nil
+func (c *call) throttle() *pacer.Pacer {
+	t, req, shared := c.Transport, c.req, c.store != nil
 	c.policy = t.policy(req)
 	key := ask(t.key, req)
 	if key == "" {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"sync"
 	"time"
@@ -35,8 +36,14 @@ type call struct {
 	class    string
 	pacer    *pacer.Pacer // nil without pacing
 
-	attempts int
-	waited   time.Duration
+	attempts   int
+	attemptCtx context.Context // of the latest attempt
+	waited     time.Duration
+
+	// unsent is a request's body that the base transport has not taken, and unclaimed a response
+	// that the caller has not. Both are closed when the call ends, even in a panic.
+	unsent    io.Closer
+	unclaimed *http.Response
 
 	waiter  queue.Waiter
 	outcome mirror.Outcome
@@ -56,38 +63,37 @@ var calls = sync.Pool{New: func() any { return new(call) }}
 // It returns a [*RateLimitError] for a request that is refused for good, or that cannot be
 // sent within its deadline or maximum wait. See the package's note on refusals.
 func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
-	ctx := req.Context()
-	controls := controlsOf(ctx)
-	if err := t.check(req, controls); err != nil {
-		closeBody(req)
+	c := calls.Get().(*call)
+	c.Transport, c.req, c.ctx, c.unsent = t, req, req.Context(), req.Body
+	c.controls = controlsOf(c.ctx)
+	defer c.end()
+	if err := c.prepare(); err != nil {
 		return nil, err
 	}
-
-	c := calls.Get().(*call)
-	c.Transport, c.req, c.ctx, c.controls = t, req, ctx, controls
-	defer c.end()
-	if !t.unpaced {
-		c.pacer = t.throttle(c)
-		if c.policy.LimitsPath != "" {
-			c.survey()
-		}
-	}
-	return c.run()
+	resp, err := c.run()
+	c.unclaimed = nil
+	return resp, err
 }
 
-func (t *Transport) check(req *http.Request, controls *controls) error {
+// prepare finds the request's budgets, and returns why it cannot be sent, if it cannot.
+func (c *call) prepare() error {
 	switch {
-	case t.base == nil:
+	case c.base == nil:
 		return errors.New("politely: the Transport was not made by NewTransport")
-	case t.err != nil:
-		return t.err
-	case controls.err != nil:
-		return controls.err
-	case req.URL == nil:
+	case c.err != nil:
+		return c.err
+	case c.controls.err != nil:
+		return c.controls.err
+	case c.req.URL == nil:
 		return errors.New("politely: the request has no URL")
-	default:
-		return req.Context().Err()
+	case c.unpaced || c.ctx.Err() != nil:
+		return c.ctx.Err()
 	}
+	if c.pacer = c.throttle(); c.policy.LimitsPath == "" {
+		return nil
+	}
+	c.survey()
+	return c.ctx.Err()
 }
 
 // CloseIdleConnections closes the idle connections of the base transport, if it can.
@@ -98,6 +104,12 @@ func (t *Transport) CloseIdleConnections() {
 }
 
 func (c *call) end() {
+	if c.unsent != nil {
+		c.unsent.Close()
+	}
+	if hasBody(c.unclaimed) {
+		c.unclaimed.Body.Close()
+	}
 	if c.pacer != nil {
 		c.pacer.Done()
 	}
@@ -109,6 +121,10 @@ func (c *call) end() {
 	}
 }
 
+// deadlineMargin is how long before its deadline a request stops waiting. At the deadline
+// itself, an [http.Client] with a Timeout would replace our error with one of no type.
+const deadlineMargin = 20 * time.Millisecond
+
 // room returns how much longer a request with a context may wait, after waited.
 func (t *Transport) room(ctx context.Context, waited time.Duration) time.Duration {
 	room := t.maxWait
@@ -117,7 +133,8 @@ func (t *Transport) room(ctx context.Context, waited time.Duration) time.Duratio
 	}
 	room -= waited
 	if deadline, ok := ctx.Deadline(); ok {
-		room = min(room, time.Until(deadline))
+		left := time.Until(deadline)
+		room = min(room, left-min(left/10, deadlineMargin))
 	}
 	return max(room, 0)
 }
@@ -160,65 +177,73 @@ type result struct {
 // happens: a panic below must not leave the queue stuck.
 func (c *call) attempt(req *http.Request) (res result) {
 	c.attempts++
-	var cancel context.CancelFunc
-	if c.attemptTimeout > 0 {
-		var ctx context.Context
-		ctx, cancel = context.WithTimeout(c.ctx, c.attemptTimeout)
-		req = req.WithContext(ctx)
+	c.unsent, c.outcome, c.peeked = nil, mirror.Outcome{}, false
+	if c.pacer != nil {
+		defer func() { c.settle(res.resp) }()
 	}
-	c.outcome, c.peeked = mirror.Outcome{}, false
-	defer func() { c.settle(req.Context(), res.resp, cancel) }()
 
-	resp, err := c.base.RoundTrip(req)
-	switch {
-	case err != nil:
+	send := c.send
+	if c.attemptTimeout > 0 {
+		send = c.sendTimed
+	}
+	resp, err := send(req)
+	if err != nil {
 		return result{err: err}
-	case resp == nil:
-		return result{err: fmt.Errorf("politely: %T returned neither a response nor an error", c.base)}
 	}
-	if resp.Request == nil {
-		resp.Request = req // The next hop of a redirect is traced through it.
-	}
+	c.unclaimed = resp
 	return c.read(resp)
 }
 
-// settle enters the attempt's outcome. What must last until the end of the response's
-// body, a slot or a timeout, is tied to that.
-func (c *call) settle(ctx context.Context, resp *http.Response, cancel context.CancelFunc) {
-	streams := resp != nil && resp.Body != nil && resp.Body != http.NoBody
-	// A response that may be retried gives up its slot, which its own retry may need.
-	holds := streams && c.waiter.Ticket.Slot && resp.StatusCode < 500 && !c.peeked
-	var news []pacer.Status
-	if c.pacer != nil {
-		news = c.pacer.Settle(&c.waiter, &c.outcome, !holds)
-	}
+func (c *call) send(req *http.Request) (*http.Response, error) {
+	c.attemptCtx = req.Context()
+	resp, err := c.base.RoundTrip(req)
 	switch {
-	case holds:
-		c.hold(ctx, resp, cancel, news)
-		return
-	case cancel != nil && streams:
-		tie(ctx, resp, cancel)
-	case cancel != nil:
-		cancel()
+	case err != nil:
+		return nil, err
+	case resp == nil:
+		return nil, fmt.Errorf("politely: %T returned neither a response nor an error", c.base)
+	case resp.Request == nil:
+		resp.Request = req // The next hop of a redirect is traced through it.
 	}
-	c.emitLearned(news)
+	return resp, nil
 }
 
-// hold keeps the request's slot until the end of the body. Only then is news told, since
-// a hook that sends a request may need the slot.
-func (c *call) hold(ctx context.Context, resp *http.Response, cancel context.CancelFunc, news []pacer.Status) {
-	c.pinned = true
-	tie(ctx, resp, func() {
-		later := c.pacer.Release(&c.waiter)
-		if cancel != nil {
+// sendTimed is send under the attempt timeout, which runs until the end of the response's body.
+func (c *call) sendTimed(req *http.Request) (resp *http.Response, err error) {
+	ctx, cancel := context.WithTimeout(c.ctx, c.attemptTimeout)
+	defer func() {
+		if hasBody(resp) {
+			tie(resp, cancel)
+		} else {
 			cancel()
 		}
-		c.emitLearned(append(news, later...))
-	})
+	}()
+	return c.send(req.WithContext(ctx))
 }
 
-func closeBody(req *http.Request) {
-	if req.Body != nil {
-		req.Body.Close()
+// settle enters the attempt's outcome. resp is nil if there was none.
+func (c *call) settle(resp *http.Response) {
+	// A response that may be retried gives up its slot, which its own retry may need.
+	holds := c.waiter.Ticket.Slot && hasBody(resp) && resp.StatusCode < http.StatusInternalServerError && !c.peeked
+	news := c.pacer.Settle(&c.waiter, &c.outcome, !holds)
+	if holds {
+		c.hold(resp, news)
+	} else {
+		c.emitLearned(news)
 	}
+}
+
+// hold keeps the request's slot until the end of the body, or of the context.
+//
+// The news has to wait for the body's end: sooner, a hook that sends a request may need the
+// slot, and at the context's end there is no caller for a hook to panic to.
+func (c *call) hold(resp *http.Response, news []pacer.Status) {
+	c.pinned = true
+	release := sync.OnceFunc(func() { news = append(news, c.pacer.Release(&c.waiter)...) })
+	stop := context.AfterFunc(c.attemptCtx, release)
+	tie(resp, func() {
+		stop()
+		release()
+		c.emitLearned(news)
+	})
 }

@@ -90,12 +90,25 @@ func stable(value string) string {
 	}
 	for _, param := range signerParams {
 		if _, rest, ok := strings.Cut(value, param); ok {
-			if end := strings.IndexAny(rest, ",/"); end > 0 {
-				return rest[:end]
+			if signer := paramValue(rest); signer != "" {
+				return signer
 			}
 		}
 	}
 	return value
+}
+
+// paramValue returns the value that text starts with. A bare one also ends at a slash, where
+// AWS appends the date.
+func paramValue(text string) string {
+	ends := ",/"
+	if quoted, ok := strings.CutPrefix(text, `"`); ok {
+		text, ends = quoted, `"`
+	}
+	if end := strings.IndexAny(text, ends); end >= 0 {
+		return text[:end]
+	}
+	return text
 }
 
 var seed = maphash.MakeSeed()
@@ -127,6 +140,9 @@ func Secrets(r *http.Request) []string {
 				secrets = append(secrets, v, token, stable(v))
 			}
 		}
+	}
+	for _, cookie := range r.Cookies() {
+		secrets = append(secrets, cookie.Value)
 	}
 	user, password, _ := r.BasicAuth()
 	inURL, _ := r.URL.User.Password()

@@ -95,6 +95,7 @@ func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, n
 	now := p.now()
 	w.Deadline, w.Impatient = now.Add(room), now.Add(room/2)
 	w.Stage, w.Watched, w.Request.Hurry = queue.Out, notify != nil, false
+	w.Gone = ctx.Done()
 	if w.Signal == nil {
 		w.Signal = make(chan struct{}, 1)
 	}

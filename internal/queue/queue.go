@@ -137,7 +137,7 @@ func (q *Queue) advance(l *lane, b Budgets, now mirror.Time) bool {
 		// What it draws on has been learned since it joined.
 		q.unlink(w)
 		q.join(w, key)
-	case v.Go() && w.Away:
+	case v.Go() && w.absent():
 		q.Remove(w)
 	case v.Go():
 		b.Charge(w)

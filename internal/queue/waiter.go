@@ -28,6 +28,9 @@ type Waiter struct {
 	// Away is set while its owner is busy and could not use a turn. If its turn comes,
 	// it is put Out, uncharged.
 	Away bool
+	// Gone is closed when its owner has lost interest, and has the effect of Away: the turn
+	// may come before the owner gets to leave.
+	Gone <-chan struct{}
 	// Signal, which needs room for one, is sent on when Stage or News has changed.
 	Signal chan struct{}
 
@@ -47,6 +50,16 @@ type Waiter struct {
 	index   int
 	outcome Stage       // what it will be when its round is committed
 	told    mirror.Time // when it was last told that it would go
+}
+
+// absent reports whether a turn would be wasted on w.
+func (w *Waiter) absent() bool {
+	select {
+	case <-w.Gone:
+		return true
+	default:
+		return w.Away
+	}
 }
 
 func (w *Waiter) signal() {
