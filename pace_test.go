@@ -136,3 +136,36 @@ func TestPaceWithBareRefusals(t *testing.T) {
 		d.expect(t, 2.5, 92)
 	})
 }
+
+// These have the shapes of the open-source limiters that bench/ runs on real time, where the
+// second that rounding hides is half a window.
+func TestPaceOnShortWindows(t *testing.T) {
+	down := mock.Dialect{Headers: mock.XRateLimitEpoch, Reset: mock.ResetDown}
+	for name, tt := range map[string]struct {
+		dialect        mock.Dialect
+		rule           mock.Rule
+		refusals, pace float64
+	}{
+		"sliding counter":  {down, mock.Rule{Algorithm: mock.SlidingCounter}, 0.25, 80},
+		"window":           {down, mock.Rule{Algorithm: mock.FixedWindow}, 0.25, 80},
+		"bucket":           {mock.Dialect{}, mock.Rule{Algorithm: mock.TokenBucket}, 0.25, 80},
+		"bare bucket":      {mock.Dialect{Headers: mock.Bare}, mock.Rule{Algorithm: mock.TokenBucket}, 10, 75},
+		"bare, no burst":   {mock.Dialect{Headers: mock.Bare}, mock.Rule{Algorithm: mock.TokenBucket, Burst: 1}, 10, 75},
+		"bare, burst of 5": {mock.Dialect{Headers: mock.Bare}, mock.Rule{Algorithm: mock.TokenBucket, Burst: 5}, 10, 75},
+	} {
+		t.Run(name, func(t *testing.T) {
+			tt.rule.N, tt.rule.Per = 20, 2*time.Second
+			var refusals, pace float64
+			for seed := range uint64(*seeds) {
+				got := scenario{
+					api: mock.Generic(tt.dialect, tt.rule), requests: 200, workers: 8, seed: seed, start: tt.rule.Per,
+					server: []mock.Option{mock.WithLatency(200*time.Microsecond, 2*time.Millisecond)},
+				}.expect(t, 100, 0)
+				refusals, pace = refusals+got.refusals/float64(*seeds), pace+got.pace/float64(*seeds)
+			}
+			if refusals > tt.refusals || pace < tt.pace {
+				t.Errorf("on average %.2f refusals per 100 at %.1f%%, want at most %v at %v%%", refusals, pace, tt.refusals, tt.pace)
+			}
+		})
+	}
+}

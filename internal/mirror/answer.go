@@ -34,7 +34,9 @@ func (b *budget) lose(ch charge, free bool, now Time) {
 		return
 	}
 	b.Log.add(now, ch.N, b.Limit)
-	b.Shape.Full = max(b.Shape.Full, now).Add(scale(1, b.Shape.Gap*float64(ch.N)))
+	if s := &b.Shape; !s.Refuted {
+		s.Repaid.add(max(s.Repaid.nthLast(1), now).Add(scale(1, s.Gap*float64(ch.N))), ch.N, b.Limit)
+	}
 	if b.Low != unheard {
 		b.Low -= ch.N
 	}
@@ -144,7 +146,7 @@ func (b *budget) refuse(a *answer, r *dialect.Refusal, jitter time.Duration) {
 	early := form != b.Shape.Form && (form == unseen || b.Shape.Form == sliding)
 	if a.Probe && !a.Covered && !b.usable() {
 		b.Blind.refuse(b, a)
-		early = b.Blind.Misses < 3
+		early = b.Blind.Misses < 3 || b.Limit < 10
 	}
 	if !early || b.Strikes > 1 {
 		b.suspect()

@@ -62,9 +62,9 @@ func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
 		return b.Pause.Until.Add(again), b.Pause.Stated
 	case s.fills():
 		due = b.Heard.Add(scale(1, s.Gap*short))
-		if b.Rival == 0 && b.flying() == 0 && !d.guessed {
-			// The reset also tells how far the next token has come.
-			due = min(due, s.Full.Add(-scale(1, min(s.MinGap, s.Gap)*float64(b.Limit-d.need))))
+		// Where tokens are slow, the reset given to an earlier request is more exact.
+		if repaid := s.Repaid.nthLast(b.Limit - d.need + 1); repaid > b.Asked && b.Rival == 0 && b.flying() == 0 && !d.guessed {
+			due = min(due, repaid)
 		}
 	case !b.usable():
 		due = b.Blind.due(b, d, credit, short)

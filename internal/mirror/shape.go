@@ -30,8 +30,8 @@ type shape struct {
 	// that one takes to come back. That time lies from MinGap to Gap nanoseconds.
 	MinGap float64 `json:"min_gap,omitempty"`
 	Gap    float64 `json:"gap,omitempty"`
-	// Full is the latest that any reset can mean.
-	Full Time `json:"full,omitempty"`
+	// Repaid logs the latest that each reset can mean, which is when that request's units are back.
+	Repaid history `json:"repaid,omitzero"`
 	// Grew is set once the lead has grown with use, and Refuted once no gap fits.
 	FirstUsed int64 `json:"first_used,omitempty"`
 	Grew      bool  `json:"grew,omitempty"`
@@ -74,7 +74,7 @@ func (s *shape) observe(b *budget, a *answer) {
 	if a.Probe && a.Prompt && !s.fills() {
 		s.classify(b, a)
 	}
-	s.fitBucket(a, used)
+	s.fitBucket(a, used, b.Limit)
 	if used <= a.N {
 		s.open(a.reset)
 	}
@@ -95,7 +95,7 @@ func (s *shape) vary(r reset) {
 	s.Varies = s.Varies || (r.Lead-s.First).Abs() > r.noise()
 }
 
-func (s *shape) fitBucket(a *answer, used int64) {
+func (s *shape) fitBucket(a *answer, used, limit int64) {
 	if s.Refuted {
 		return
 	}
@@ -105,8 +105,12 @@ func (s *shape) fitBucket(a *answer, used int64) {
 	if s.Gap == 0 || most < s.Gap {
 		s.Gap = most
 	}
-	s.MinGap, s.Full = max(s.MinGap, least), max(s.Full, a.reset.Late)
-	s.Refuted = s.MinGap > s.Gap*1.1
+	s.MinGap = max(s.MinGap, least)
+	if s.Refuted = s.MinGap > s.Gap*1.1; s.Refuted {
+		s.Repaid = history{}
+		return
+	}
+	s.Repaid.add(a.reset.Late, a.N, limit)
 	// A window's lead only shrinks as it is spent.
 	s.Grew = s.Grew || used >= 2*s.FirstUsed && a.reset.Lead > s.First+a.reset.noise()
 }
@@ -130,8 +134,8 @@ func (s *shape) open(r reset) {
 // classify reads the answer to a probe.
 func (s *shape) classify(b *budget, a *answer) {
 	room := a.remaining + a.N + b.flying()
-	resets := int64(a.now.Sub(b.Asked) / max(s.Longest-2*a.reset.Grain, 1))
-	roomy := a.reset.distant() && a.least-b.Ceiling > resets*3/2+1
+	resets := ratio(int64(a.now.Sub(b.Asked)), int64(max(s.Longest-2*a.reset.Grain-a.reset.noise(), 1)))
+	roomy := a.reset.distant() && float64(a.least-b.Ceiling) > 1.3*(resets+1)
 	if s.Roomy = max(s.Roomy-1, 0); roomy {
 		s.Roomy, s.Whole = 4, s.Whole || room >= b.Limit
 	}
