@@ -16,7 +16,7 @@ import (
 // Retries stay with c, under its own policy and RetryMax, so they are not doubled and
 // [WithMaxRetries] has no effect. c now also retries refusals that do not come as a 429, and
 // gives up at once on one that is permanent or would wait too long. Its error then wraps a
-// [*RateLimitError].
+// [*RateLimitError]. It obeys [ContextWithoutRetries].
 func Adopt(c *retryablehttp.Client, opts ...Option) *Transport {
 	c.HTTPClient = Wrap(c.HTTPClient, append(slices.Clip(opts), WithMaxRetries(0))...)
 	t := c.HTTPClient.Transport.(*Transport)
@@ -33,7 +33,7 @@ func Adopt(c *retryablehttp.Client, opts ...Option) *Transport {
 		}
 		switch controls := controlsOf(ctx); {
 		case t.err != nil || controls.err != nil || controls.once || errors.Is(err, ErrStoreUnavailable):
-			return false, nil
+			return false, nil //nolint:nilerr // An error here would replace that of the request.
 		case refused && (e.StatusCode == 0 || e.Permanent || time.Until(e.RetryAt) >= t.room(ctx, 0)):
 			return false, nil
 		case refused:

@@ -1,3 +1,4 @@
+//nolint:thelper // What is passed to bubble is a test, not a helper.
 package politely_test
 
 import (
@@ -47,8 +48,8 @@ func TestAdopt(t *testing.T) {
 		"gives up on billing":                   {reply: billing, sent: 1},
 		"gives up on a wait of days":            {reply: refuse("259200"), sent: 1},
 	} {
-		for variant, opt := range map[string]politely.Option{"": politely.WithMaxRetries(9), " with passthrough": politely.WithPassthrough()} {
-			bubble(t, name+variant, func(t *testing.T) {
+		for variant, opt := range map[string]politely.Option{"whatever WithMaxRetries says": politely.WithMaxRetries(9), "with passthrough": politely.WithPassthrough()} {
+			bubble(t, name+" "+variant, func(t *testing.T) {
 				s := serve(t, c.reply)
 				o := fetch(t.Context(), adopted(s, opt), thingsURL)
 				s.wantRequests(t, c.sent)

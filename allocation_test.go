@@ -46,10 +46,13 @@ func TestUnthrottledRequestAllocatesNothing(t *testing.T) {
 	}
 	base := roomyServer()
 	for name, opt := range map[string]politely.Option{
-		"by default":  nil,
-		"with a hook": politely.WithHook(func(context.Context, politely.Event) {}),
-		"with limits": politely.WithLimits(politely.FixedWindow(1e6, time.Minute), politely.TokenBucket(1e6, time.Minute, 1e6).PerOrigin()),
+		"by default":    nil,
+		"with a hook":   politely.WithHook(func(context.Context, politely.Event) {}),
+		"with a window": perMinute(1e6),
+		"with a bucket": politely.WithLimits(politely.TokenBucket(1e6, time.Minute, 1e6).PerOrigin()),
 	} {
-		wantEqual(t, "allocations added "+name, allocations(t, politely.NewTransport(base, opt))-allocations(t, base), 0)
+		t.Run(name, func(t *testing.T) {
+			wantEqual(t, "allocations added", allocations(t, politely.NewTransport(base, opt))-allocations(t, base), 0)
+		})
 	}
 }

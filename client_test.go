@@ -1,3 +1,4 @@
+//nolint:thelper // What is passed to bubble is a test, not a helper.
 package politely_test
 
 import (
@@ -27,7 +28,7 @@ func TestNewClientOverLoopback(t *testing.T) {
 	defer client.CloseIdleConnections()
 
 	wantEqual(t, "lost", sim.Job{Requests: 10, Workers: 4, Request: sim.Get(server.URL)}.Run(client).Lost, 0)
-	e := fetch(t.Context(), client, server.URL).wantLimited(t, 0)
+	e := fetch(t.Context(), client, server.URL).limited(t, 0)
 	wantBetween(t, "RetryAfter", e.RetryAfter, 59*time.Minute, time.Hour+time.Second)
 	wantEqual(t, "refused", server.Counts().Refused, 0)
 }
@@ -84,8 +85,8 @@ func TestRetryTiming(t *testing.T) {
 			waits: []time.Duration{second, 2 * second, 4 * second, 8 * second, 16 * second, 32 * second, time.Minute, time.Minute},
 		},
 	} {
-		for variant, opt := range map[string]politely.Option{"": nil, " without pacing": politely.WithoutPacing()} {
-			bubble(t, name+variant, func(t *testing.T) {
+		for variant, opt := range map[string]politely.Option{"by default": nil, "without pacing": politely.WithoutPacing()} {
+			bubble(t, name+" "+variant, func(t *testing.T) {
 				s := serve(t, c.reply)
 				fetch(t.Context(), s.client(opt, politely.WithMaxRetries(len(c.waits))), thingsURL)
 				s.wantRequests(t, len(c.waits)+1)
@@ -99,7 +100,7 @@ func TestRetryTiming(t *testing.T) {
 
 func TestThreeRetriesAndThenTheTypedError(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		e := fetch(t.Context(), serve(t, refuse("5")).client(), thingsURL).wantLimited(t, http.StatusTooManyRequests)
+		e := fetch(t.Context(), serve(t, refuse("5")).client(), thingsURL).limited(t, http.StatusTooManyRequests)
 		wantEqual(t, "the error", e.Error(), "politely: rate limited: status 429 after 4 attempts: slow down (retry after 5s)")
 	})
 }
@@ -113,7 +114,7 @@ func TestMaxWait(t *testing.T) {
 	bubble(t, "counts the queue and the retries together", func(t *testing.T) {
 		client := serve(t, reply{}, refuse("70")).client(perMinute(1), politely.WithMaxWait(3*time.Minute))
 		fetch(t.Context(), client, thingsURL).wantOK(t, 0)
-		e := fetch(t.Context(), client, thingsURL).wantTook(t, 130*time.Second, 137*time.Second).wantLimited(t, http.StatusTooManyRequests)
+		e := fetch(t.Context(), client, thingsURL).wantTook(t, 130*time.Second, 137*time.Second).limited(t, http.StatusTooManyRequests)
 		wantEqual(t, "Attempts", e.Attempts, 2)
 	})
 
@@ -128,7 +129,7 @@ func TestMaxWait(t *testing.T) {
 		for _, o := range outcomes[:3] {
 			o.wantOK(t, time.Second)
 		}
-		wantEqual(t, "Limit", outcomes[3].wantTook(t, 0, 0).wantLimited(t, 0).Limit, 3)
+		wantEqual(t, "Limit", outcomes[3].wantTook(t, 0, 0).limited(t, 0).Limit, 3)
 	})
 
 	bubble(t, "can be set for one request", func(t *testing.T) {

@@ -1,3 +1,4 @@
+//nolint:thelper // What is passed to bubble is a test, not a helper.
 package politely_test
 
 import (
@@ -117,7 +118,7 @@ func TestEvents(t *testing.T) {
 	bubble(t, "a request that is refused, retried and given up", func(t *testing.T) {
 		var j journal
 		s := serve(t, reply{err: io.EOF}, refuse("7200"))
-		e := fetch(t.Context(), s.client(j.hook()), thingsURL).wantLimited(t, http.StatusTooManyRequests)
+		e := fetch(t.Context(), s.client(j.hook()), thingsURL).limited(t, http.StatusTooManyRequests)
 
 		retrying := j.only(t, politely.EventRetrying)
 		wantEqual(t, "the retry's time", retrying.Until.Sub(s.start), time.Second)
@@ -130,8 +131,8 @@ func TestEvents(t *testing.T) {
 		}
 	})
 
-	for variant, opt := range map[string]politely.Option{"": nil, " under a cap": oneAtATime()} {
-		bubble(t, "a limit is told when it is learned or changes"+variant, func(t *testing.T) {
+	for variant, opt := range map[string]politely.Option{"by default": nil, "under a cap": oneAtATime()} {
+		bubble(t, "a limit is told when it is learned or changes"+" "+variant, func(t *testing.T) {
 			var j journal
 			client := serve(t, reply{header: quota("50", "49", "60")}, reply{header: quota("50", "48", "60")}, reply{header: quota("90", "87", "60")}).client(j.hook(), opt)
 			wantAllOK(t, launchMany(t.Context(), client, 4)())
@@ -225,8 +226,8 @@ func TestHookThatMisbehaves(t *testing.T) {
 				}
 			})
 		}
-		for variant, opt := range map[string]politely.Option{"": nil, " under a cap of one": oneAtATime()} {
-			bubble(t, "calls back at "+string(kind)+variant, func(t *testing.T) {
+		for variant, opt := range map[string]politely.Option{"by default": nil, "under a cap of one": oneAtATime()} {
+			bubble(t, "calls back at "+string(kind)+" "+variant, func(t *testing.T) {
 				var (
 					client *http.Client
 					nested outcome
@@ -239,7 +240,7 @@ func TestHookThatMisbehaves(t *testing.T) {
 				nested.want(t, http.StatusOK).wantTook(t, 0, 10*time.Second)
 			})
 
-			bubble(t, "panics at "+string(kind)+variant, func(t *testing.T) {
+			bubble(t, "panics at "+string(kind)+" "+variant, func(t *testing.T) {
 				client := serveFunc(t, answer).client(opt, once(func() { panic("broken hook") }))
 				wantEqual(t, "callers that got the panic", provoke(t.Context(), client), 1)
 				fetch(within(t, time.Minute), client, thingsURL).want(t, http.StatusOK)

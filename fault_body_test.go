@@ -1,3 +1,4 @@
+//nolint:thelper // What is passed to bubble is a test, not a helper.
 package politely_test
 
 import (
@@ -111,7 +112,7 @@ func TestFaultUploads(t *testing.T) {
 	bubble(t, "GetBody fails", func(t *testing.T) {
 		req := newRequest(t.Context(), http.MethodPost, thingsURL, strings.NewReader("data"))
 		req.GetBody = func() (io.ReadCloser, error) { return nil, io.ErrClosedPipe }
-		e := do(serve(t, refuse("1")).client(), req).wantLimited(t, http.StatusTooManyRequests)
+		e := do(serve(t, refuse("1")).client(), req).limited(t, http.StatusTooManyRequests)
 		wantEqual(t, "the cause is kept", errors.Is(e, io.ErrClosedPipe), true)
 	})
 
@@ -200,7 +201,7 @@ func TestFaultCallersRequest(t *testing.T) {
 func TestFaultStreams(t *testing.T) {
 	open := func(ctx context.Context, t *testing.T, c *http.Client) io.ReadCloser {
 		t.Helper()
-		resp, err := c.Do(newRequest(ctx, http.MethodGet, thingsURL, nil)) //nolint:bodyclose // Cleanup closes it.
+		resp, err := c.Do(newRequest(ctx, http.MethodGet, thingsURL, nil))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -274,12 +275,12 @@ func TestFaultHostileBodies(t *testing.T) {
 		"nests deeply": func() io.ReadCloser { return watch(strings.Repeat(`{"a":[`, 100_000)) },
 	} {
 		for variant, opt := range map[string]politely.Option{
-			"": nil, " under a timeout": politely.WithAttemptTimeout(time.Minute), " for a parser": politely.WithParser(politely.Parse),
+			"by default": nil, "under a timeout": politely.WithAttemptTimeout(time.Minute), "for a parser": politely.WithParser(politely.Parse),
 		} {
-			bubble(t, "a refusal's body "+name+variant, func(t *testing.T) {
+			bubble(t, "a refusal's body "+name+" "+variant, func(t *testing.T) {
 				s := serve(t, reply{status: http.StatusTooManyRequests, header: headers("Retry-After: 7"), stream: body()})
 				o := fetch(t.Context(), s.client(opt, politely.WithMaxRetries(0)), thingsURL).wantTook(t, 0, 2*time.Second)
-				e := o.wantLimited(t, http.StatusTooManyRequests)
+				e := o.limited(t, http.StatusTooManyRequests)
 				wantEqual(t, "RetryAfter", e.RetryAfter, 7*time.Second)
 				wantBetween(t, "bytes read", s.bodies[0].read.Load(), 0, peekCap)
 				wantBetween(t, "the length of the error", len(e.Error()), 1, 400)

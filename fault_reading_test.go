@@ -1,3 +1,4 @@
+//nolint:thelper // What is passed to bubble is a test, not a helper.
 package politely_test
 
 import (
@@ -94,7 +95,7 @@ func TestFaultBadNumbers(t *testing.T) {
 	for _, wait := range []string{"0", "-1", "NaN", "1e400", "Thu, 01 Jan 1970 00:00:00 GMT"} {
 		bubble(t, "a wait of "+wait+" is no reason to spin", func(t *testing.T) {
 			o := fetch(t.Context(), serve(t, refuse(wait)).client(), thingsURL)
-			wantEqual(t, "Attempts", o.wantLimited(t, http.StatusTooManyRequests).Attempts, 4)
+			wantEqual(t, "Attempts", o.limited(t, http.StatusTooManyRequests).Attempts, 4)
 			o.wantTook(t, 7*time.Second, time.Minute)
 		})
 	}
@@ -161,7 +162,7 @@ func TestFaultWrongClass(t *testing.T) {
 	bubble(t, "a billing 429 is not retried, and holds nobody", func(t *testing.T) {
 		s := serve(t, reply{status: 429, header: quota("60", "0", "3600"), body: `{"error":{"code":"insufficient_quota"}}`}, reply{})
 		client := s.client()
-		e := fetch(t.Context(), client, thingsURL).wantTook(t, 0, 0).wantLimited(t, http.StatusTooManyRequests)
+		e := fetch(t.Context(), client, thingsURL).wantTook(t, 0, 0).limited(t, http.StatusTooManyRequests)
 		wantEqual(t, "Permanent", e.Permanent, true)
 		fetch(t.Context(), client, thingsURL).wantOK(t, 0)
 	})

@@ -1,3 +1,4 @@
+//nolint:thelper // What is passed to bubble is a test, not a helper.
 package politely_test
 
 import (
@@ -52,8 +53,8 @@ func TestFaultSecrets(t *testing.T) {
 					show(e.Err)
 				}))
 			// The url.Error around ours is net/http's, and quotes the URL.
-			show(fetch(t.Context(), client, c.url, c.header...).wantLimited(t, http.StatusTooManyRequests))
-			show(fetch(t.Context(), client, c.url, c.header...).wantLimited(t, 0))
+			show(fetch(t.Context(), client, c.url, c.header...).limited(t, http.StatusTooManyRequests))
+			show(fetch(t.Context(), client, c.url, c.header...).limited(t, 0))
 			fmt.Fprintf(&shown, "%+v\n", budgetsOf(client))
 
 			for line := range strings.Lines(shown.String()) {
@@ -67,7 +68,7 @@ func TestFaultSecrets(t *testing.T) {
 	bubble(t, "the server's text is cut short, without control characters", func(t *testing.T) {
 		body := `{"message":"slow\u001b[2J down\r\nlevel=ERROR \u202e` + strings.Repeat("x", 5000) + `"}`
 		client := serve(t, reply{status: http.StatusTooManyRequests, body: body}).client(politely.WithMaxRetries(0))
-		text := fetch(t.Context(), client, thingsURL).wantLimited(t, http.StatusTooManyRequests).Error()
+		text := fetch(t.Context(), client, thingsURL).limited(t, http.StatusTooManyRequests).Error()
 		if !strings.Contains(text, "slow") || len(text) > 300 || strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) }) {
 			t.Errorf("the error reads %q", text)
 		}

@@ -1,3 +1,4 @@
+//nolint:thelper // What is passed to bubble is a test, not a helper.
 package politely_test
 
 import (
@@ -125,13 +126,13 @@ func TestFaultLongWait(t *testing.T) {
 		bubble(t, name, func(t *testing.T) {
 			s := serve(t, reply{status: http.StatusTooManyRequests, header: header}, reply{})
 			client := s.client()
-			e := fetch(t.Context(), client, thingsURL).wantTook(t, 0, 0).wantLimited(t, http.StatusTooManyRequests)
+			e := fetch(t.Context(), client, thingsURL).wantTook(t, 0, 0).limited(t, http.StatusTooManyRequests)
 			wantEqual(t, "RetryAfter", e.RetryAfter, days)
 			wantEqual(t, "RetryAt", e.RetryAt.Sub(s.start), days)
 
 			time.Sleep(48 * time.Hour)
 			for _, url := range []string{thingsURL, "http://api.test/other"} {
-				e = fetch(t.Context(), client, url).wantTook(t, 0, 0).wantLimited(t, 0)
+				e = fetch(t.Context(), client, url).wantTook(t, 0, 0).limited(t, 0)
 				wantEqual(t, "RetryAfter two days on", e.RetryAfter, 24*time.Hour)
 				wantEqual(t, "Attempts", e.Attempts, 0)
 			}
@@ -168,7 +169,7 @@ func TestFaultHiddenCause(t *testing.T) {
 			outcomes := launchMany(t.Context(), client, 6)()
 			wantAllOK(t, outcomes[:3])
 			for _, o := range outcomes[3:] {
-				e := o.wantTook(t, 0, 0).wantLimited(t, 0)
+				e := o.wantTook(t, 0, 0).limited(t, 0)
 				wantBetween(t, "RetryAfter", e.RetryAfter, 170*time.Second, 190*time.Second)
 			}
 		})

@@ -1,3 +1,4 @@
+//nolint:thelper // What is passed to bubble is a test, not a helper.
 package politely_test
 
 import (
@@ -6,7 +7,6 @@ import (
 	"runtime"
 	"strconv"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/politely-go/politely"
@@ -77,7 +77,16 @@ func BenchmarkMillion(b *testing.B) {
 }
 
 func TestFaultMemory(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble(t, "many origins, each shared by many credentials", func(t *testing.T) {
+		const crowd = 40_000 // more than the table holds
+		client := over(roomyServer(), politely.WithLimits(politely.FixedWindow(1e6, time.Hour).PerOrigin()))
+		for i := range crowd {
+			visit(t, client.Transport, i%100, i, 0)
+		}
+		wantBetween(t, "budgets kept", len(budgetsOf(client)), 1000, crowd*3/4)
+	})
+
+	bubble(t, "idle entries go first", func(t *testing.T) {
 		const crowd = 40_000 // more than the table holds
 		roomy := roomyServer()
 		client := over(roundTripFunc(func(r *http.Request) (*http.Response, error) {

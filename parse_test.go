@@ -1,3 +1,4 @@
+//nolint:thelper // What is passed to bubble is a test, not a helper.
 package politely_test
 
 import (
@@ -192,7 +193,7 @@ func TestErrorHasEveryDocumentedField(t *testing.T) {
 		bubble(t, name, func(t *testing.T) {
 			r := reply{status: http.StatusTooManyRequests, header: c.header, body: c.body}
 			client := serve(t, r).client(politely.WithMaxRetries(0))
-			e := fetch(t.Context(), client, thingsURL, "Authorization: Bearer some-key").wantLimited(t, r.status)
+			e := fetch(t.Context(), client, thingsURL, "Authorization: Bearer some-key").limited(t, r.status)
 			wantEqual(t, "the words", wordsOf(e), c.want)
 			wantEqual(t, "Attempts", e.Attempts, 1)
 			wantEqual(t, "Body", string(e.Body), c.body)

@@ -8,14 +8,13 @@ import (
 	"time"
 
 	"github.com/politely-go/politely/internal/dialect"
-	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/peek"
 )
 
 // read makes out what a response says of rate limits, for the mirror and for the caller.
 func (c *call) read(resp *http.Response) result {
 	res := result{resp: resp}
-	reading := dialect.Read(resp.Header, c.buckets[:])
+	reading := dialect.Read(resp.Header, c.buckets)
 	switch {
 	case c.parse != nil:
 		reading.Buckets, res.refusal = c.consult(resp, reading)
@@ -27,7 +26,7 @@ func (c *call) read(resp *http.Response) result {
 		anchor(reading.Buckets)
 	}
 
-	c.outcome = mirror.Outcome{Request: &c.waiter.Request, Status: resp.StatusCode, Reading: reading}
+	c.outcome.Request, c.outcome.Status, c.outcome.Reading = &c.waiter.Request, resp.StatusCode, reading
 	if e := res.refusal; e != nil {
 		c.peeked, e.Attempts = true, c.attempts
 		e.redact(c.secrets())

@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/go-retryablehttp"
 
 	"github.com/politely-go/politely/internal/dialect"
+	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/peek"
 )
 
@@ -51,6 +52,7 @@ func (c *call) retry(res result, budget *retryBudget) (*http.Response, error) {
 			return c.giveUp(c.abandon(res, err))
 		}
 		peek.Discard(res.resp)
+		c.outcome, c.peeked = mirror.Outcome{}, false
 		res = c.attempt(req)
 	}
 }

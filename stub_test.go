@@ -292,7 +292,13 @@ func (o outcome) wantTook(t *testing.T, least, most time.Duration) outcome {
 }
 
 // wantLimited fails the test unless the caller got the typed error, with the status.
-func (o outcome) wantLimited(t *testing.T, status int) *politely.RateLimitError {
+func (o outcome) wantLimited(t *testing.T, status int) {
+	t.Helper()
+	_ = o.limited(t, status)
+}
+
+// limited is wantLimited, and returns the error.
+func (o outcome) limited(t *testing.T, status int) *politely.RateLimitError {
 	t.Helper()
 	e, ok := errors.AsType[*politely.RateLimitError](o.err)
 	if !ok || !errors.Is(o.err, politely.ErrRateLimited) || e.StatusCode != status {

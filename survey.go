@@ -84,7 +84,7 @@ func (c *call) surveyRequest(ctx context.Context) *http.Request {
 // fetchLimits reads a limits endpoint and seeds the mirror. It also returns the server's time.
 func (t *Transport) fetchLimits(req *http.Request) (limits dialect.Limits, date time.Time, err error) {
 	req = req.WithContext(withControls(req.Context(), func(c *controls) { c.survey = true }))
-	resp, err := t.RoundTrip(req)
+	resp, err := t.RoundTrip(req) //nolint:bodyclose // Discard closes it.
 	if err != nil {
 		return limits, date, err
 	}

@@ -47,7 +47,7 @@ type call struct {
 
 	waiter  queue.Waiter
 	outcome mirror.Outcome
-	buckets [4]dialect.Bucket
+	buckets []dialect.Bucket // room for a response's, kept between calls
 	// peeked is set when the latest response's body has been read ahead.
 	peeked bool
 	// pinned is set once something may refer to the call after RoundTrip has returned.
@@ -55,7 +55,7 @@ type call struct {
 }
 
 // calls lets a request that need not wait pass without allocating.
-var calls = sync.Pool{New: func() any { return new(call) }}
+var calls = sync.Pool{New: func() any { return &call{buckets: make([]dialect.Bucket, 4)} }}
 
 // RoundTrip sends req once it fits its budgets, and again if it is refused or meets a
 // transient failure. It does not change req, and always closes its body.
@@ -114,9 +114,9 @@ func (c *call) end() {
 		c.pacer.Done()
 	}
 	if !c.pinned {
-		ticket := c.waiter.Ticket.Blank()
+		ticket, buckets := c.waiter.Ticket.Blank(), c.buckets
 		*c = call{}
-		c.waiter.Ticket = ticket
+		c.waiter.Ticket, c.buckets = ticket, buckets
 		calls.Put(c)
 	}
 }
@@ -177,7 +177,7 @@ type result struct {
 // happens: a panic below must not leave the queue stuck.
 func (c *call) attempt(req *http.Request) (res result) {
 	c.attempts++
-	c.unsent, c.outcome, c.peeked = nil, mirror.Outcome{}, false
+	c.unsent = nil
 	if c.pacer != nil {
 		defer func() { c.settle(res.resp) }()
 	}
@@ -186,7 +186,7 @@ func (c *call) attempt(req *http.Request) (res result) {
 	if c.attemptTimeout > 0 {
 		send = c.sendTimed
 	}
-	resp, err := send(req)
+	resp, err := send(req) //nolint:bodyclose // It goes to the caller, or is discarded.
 	if err != nil {
 		return result{err: err}
 	}

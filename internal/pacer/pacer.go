@@ -30,7 +30,11 @@ type Pacer struct {
 	queue   queue.Queue
 	view    view
 	surveys map[mirror.ID]*survey
-	settled uint64
+
+	// The state is next weighed when settled reaches weighAt, or it has outgrown the accounts
+	// that it had last time.
+	settled, weighAt, accounts int
+
 	bytes   int  // as last reported to the table
 	dropped bool // from the table
 }

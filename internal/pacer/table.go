@@ -3,7 +3,6 @@ package pacer
 import (
 	"cmp"
 	"maps"
-	"math/bits"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -19,6 +18,7 @@ const (
 	maxBytes      = 32 << 20
 	maxPacerBytes = maxBytes / 2
 	pacerBytes    = 640 // a pacer with an empty state
+	surveyBytes   = 64
 )
 
 // A Table holds the pacers of a transport, within a bound on memory. The zero value is
@@ -83,12 +83,15 @@ func (p *Pacer) Done() {
 }
 
 // weighLocked keeps the table's count of bytes up to date. Weighing visits the whole
-// state, so it happens less often as the pacer ages.
+// state, so it happens less often as the pacer ages and grows, but before it can have
+// grown by much.
 func (p *Pacer) weighLocked(s *mirror.State, now mirror.Time) {
-	p.settled++
-	if p.settled%64 != 0 && bits.OnesCount64(p.settled) != 1 || p.settled%1024 != 0 && len(s.Accounts) > 64 {
+	const rarely = 64 // requests between two weighings of a small state
+	if p.settled++; p.settled < p.weighAt && len(s.Accounts) <= p.accounts+p.accounts/4 {
 		return
 	}
+	p.accounts = len(s.Accounts)
+	p.weighAt = p.settled + max(min(p.settled, rarely), p.accounts)
 	if s.Footprint() > maxPacerBytes {
 		s.Shrink(maxPacerBytes, now)
 	}
@@ -96,7 +99,7 @@ func (p *Pacer) weighLocked(s *mirror.State, now mirror.Time) {
 }
 
 func (p *Pacer) resizeLocked(stateBytes int) {
-	if bytes := pacerBytes + stateBytes; bytes != p.bytes && !p.dropped {
+	if bytes := pacerBytes + stateBytes + surveyBytes*len(p.surveys); bytes != p.bytes && !p.dropped {
 		p.table.bytes.Add(int64(bytes - p.bytes))
 		p.bytes = bytes
 	}
