@@ -15,6 +15,10 @@ type drip struct {
 	// successes by which it is back at the measured rate.
 	Margin  float64 `json:"margin,omitempty"`
 	Horizon float64 `json:"horizon,omitempty"`
+	// Depth is how many requests the server's bucket is thought to take beyond its rate, and
+	// Bold is set while Gap rests on that.
+	Depth int64 `json:"depth,omitempty"`
+	Bold  bool  `json:"bold,omitempty"`
 	// Since is the moment that the next measurement starts from.
 	Since  Time   `json:"since,omitempty"`
 	Tokens tokens `json:"tokens,omitempty"`
@@ -60,12 +64,26 @@ func (d *drip) measure(l *learner, wait time.Duration, now Time) {
 	case l.Idled:
 		gap = min(gap, 1.1*d.Gap)
 	}
-	switch lately := d.lately(l); {
-	case lately < gap:
+	switch {
+	case d.Gap == 0:
+		d.Depth = max(l.Burst-l.Burst/8-1, 0)
+	case d.Bold && served < d.Horizon/3:
+		d.Depth = 2*d.Depth + 2
+	}
+	lately := d.lately(l)
+	d.Bold = lately < gap
+	switch {
+	case d.Bold:
 		gap, served = lately, min(served, 40)
+	case d.Gap == 0 && d.Depth < 8 && served <= float64(d.Depth+2):
+		// So small a bucket was full long before the pause was over. Start well above the
+		// average, and climb fast.
+		d.Gap, d.Margin, d.Horizon = gap/2, 0.25, 2+float64(d.Depth)
+		return
 	case d.Gap > 0 && gap > d.Gap && served < 20 && gap*served < 1.5*d.Gap*(served+2)+float64(l.Trip):
 		// So short a run does not contradict the longer one before it.
 		d.Gap *= 1.05
+		d.Horizon = max(d.Horizon, 5*served)
 		return
 	}
 	d.Gap = max(gap, 1)
@@ -82,11 +100,10 @@ func (d *drip) lately(l *learner) float64 {
 	if d.Gap == 0 || l.Idled {
 		return best
 	}
-	depth := max(l.Burst-l.Burst/8-1, 1)
-	for n := int64(1); n <= min(l.Served, 2000); n++ {
+	for n := int64(1); n < min(l.Served, 2000); n++ {
 		took += d.Gap / d.speed(l.Served-n)
-		if n > depth+4 {
-			best = min(best, took/float64(n-depth))
+		if n > d.Depth+min(d.Depth, 4) {
+			best = min(best, took/float64(n-d.Depth))
 		}
 	}
 	return best

@@ -138,7 +138,7 @@ func (l *learner) refuse(r *dialect.Refusal, jitter time.Duration, sent, now Tim
 	case l.Refused != 0 && l.Served == 0:
 		wait = min(3*l.Wait, maxBarePause)
 	case l.Drip.Gap > 0:
-		wait = min(scale(1, 1.5*l.Drip.Gap)+l.Trip/2, maxBarePause)
+		wait = min(scale(1, 1.5*l.Drip.refill(l).Gap)+l.Trip/2, maxBarePause)
 	default:
 		wait = barePause
 	}
@@ -148,6 +148,7 @@ func (l *learner) refuse(r *dialect.Refusal, jitter time.Duration, sent, now Tim
 	l.Trip = max(l.Trip, now.Sub(sent))
 	if sent < l.Refused {
 		// It was in flight when the run began. Where refusals count, it has put the start off.
+		l.Wait = min(l.Wait, wait)
 		l.Drip.Since = max(l.Drip.Since, l.Pause.Stated.Add(-l.Wait-l.Trip))
 		l.Drip.empty(l.Pause.Stated)
 		return
