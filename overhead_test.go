@@ -30,6 +30,7 @@ func BenchmarkOverhead(b *testing.B) {
 			for i, rt := range transports {
 				start := processorTime(b)
 				run(rt)
+				runtime.GC() // Each pays for its own garbage.
 				spent[i] += processorTime(b) - start
 			}
 		}

@@ -162,10 +162,11 @@ func (c *call) throttle() *pacer.Pacer {
 		key = identity.Credential(req)
 	}
 	c.class = c.controls.class
-	for _, classify := range [...]func(*http.Request) string{t.class, c.policy.Classify} {
-		if c.class == "" {
-			c.class = ask(classify, req)
-		}
+	if c.class == "" {
+		c.class = ask(t.class, req)
+	}
+	if c.class == "" {
+		c.class = ask(c.policy.Classify, req)
 	}
 
 	method := cmp.Or(req.Method, http.MethodGet)
