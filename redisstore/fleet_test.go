@@ -164,11 +164,11 @@ func TestCluster(t *testing.T) {
 	}
 	storetest.Run(t, open)
 
-	// Each request draws on two budgets. Those of 40 groups are spread over the nodes.
-	const groups, allowed = 40, 2
+	// Each request draws on two budgets. Those of 40 credentials are spread over the nodes.
+	const credentials, allowed = 40, 2
 	m, err := mock.New(mock.Generic(mock.Dialect{Headers: mock.Bare}, mock.Rule{Name: "limit", N: allowed, Per: time.Hour}))
 	must(t, err)
-	keys := make([]string, groups)
+	keys := make([]string, credentials)
 	for i := range keys {
 		keys[i] = strconv.Itoa(i)
 	}
@@ -178,15 +178,14 @@ func TestCluster(t *testing.T) {
 	var wg sync.WaitGroup
 	for range allowed + 1 {
 		client := politely.Wrap(m.Client(), politely.WithStore(open(t)), politely.WithStoreTimeout(unhurried), politely.WithMaxWait(time.Minute),
-			politely.WithLimits(politely.FixedWindow(allowed, time.Hour), politely.FixedWindow(100, time.Hour).PerGroup()),
-			politely.WithGroupFunc(func(r *http.Request) string { return r.Header.Get("Authorization") }))
+			politely.WithLimits(politely.FixedWindow(allowed, time.Hour), politely.Concurrent(workers)))
 		wg.Go(func() {
-			sim.Job{Requests: groups, Workers: workers, Request: sim.Get("http://api.test", keys...)}.Run(client)
+			sim.Job{Requests: credentials, Workers: workers, Request: sim.Get("http://api.test", keys...)}.Run(client)
 		})
 	}
 	wg.Wait()
-	if counts := m.Counts(); counts.Accepted != groups*allowed || counts.Refused > 0 {
-		t.Errorf("the API counted %+v, want %d accepted and none refused", counts, groups*allowed)
+	if counts := m.Counts(); counts.Accepted != credentials*allowed || counts.Refused > 0 {
+		t.Errorf("the API counted %+v, want %d accepted and none refused", counts, credentials*allowed)
 	}
 	for _, node := range nodes {
 		if node.Client().DBSize(t.Context()).Val() == 0 {

@@ -68,12 +68,15 @@ func (u *update) send(ctx context.Context, c command) (outcome, error) {
 	if !u.fresh {
 		earliest, latest = c.now.Add(-lead).UnixMicro(), c.now.Add(lag+u.clock.trip).UnixMicro()
 	}
-	turn := min(minTurn+2*u.clock.trip, maxTurn).Microseconds()
+	turn := min(minTurn+2*u.clock.trip, maxTurn)
+	if deadline, ok := ctx.Deadline(); ok {
+		turn = min(turn, time.Until(deadline)) // An update that times out must not take others with it.
+	}
 	ttl := max(c.ttl.Milliseconds()+1, 1)
 
 	sent := time.Now()
 	reply, err := u.eval(ctx, u.key, string(c.action), digest(u.value), u.id,
-		earliest, latest, c.claim, turn, u.overdue().Microseconds(), c.value, ttl)
+		earliest, latest, c.claim, turn.Microseconds(), u.overdue().Microseconds(), c.value, ttl)
 	if err != nil {
 		return 0, err
 	}

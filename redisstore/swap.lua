@@ -16,8 +16,8 @@ local fields = kind == 'hash' and redis.call('HMGET', key, 'turn', 'until', 'nex
 local turn, left = fields[1], (tonumber(fields[2] or '') or 0) - now
 local heir, since = fields[3], tonumber(fields[4] or '') or now
 
-local function give(to)
-  redis.call('HSET', key, 'turn', to, 'until', string.format('%.0f', now + length))
+local function give(to, microseconds)
+  redis.call('HSET', key, 'turn', to, 'until', string.format('%.0f', now + microseconds))
   if to == heir then
     redis.call('HDEL', key, 'next', 'since')
   end
@@ -47,9 +47,9 @@ if done and action == 'write' then
   redis.call('PEXPIRE', key, ARGV[10])
 end
 if claim and not done and kind == 'hash' then
-  give(id)
+  give(id, length)
 elseif turn == id and heir then
-  give(heir)
+  give(heir, 15000) -- Long enough to come for it, since it may have given up.
 elseif turn == id then
   redis.call('HDEL', key, 'turn', 'until')
 end
