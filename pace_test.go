@@ -87,6 +87,21 @@ func TestPaceWithUsableReset(t *testing.T) {
 	})
 }
 
+// A job that meets the end of a window on the clock at once learns little from that window.
+// How much of it can be used is luck, so the job is long enough for that not to decide.
+func TestPaceFromTheEndOfAWindow(t *testing.T) {
+	forEach(t, []mock.Algorithm{mock.ClockWindow, mock.SlidingCounter}, func(t *testing.T, algorithm mock.Algorithm, seed uint64) {
+		t.Helper()
+		d := newDraw(seed, algorithm, 30, 100)
+		t.Run(d.String(), func(t *testing.T) {
+			scenario{
+				api: mock.Generic(d.dialect, d.rule), requests: d.requests, workers: min(d.workers, 32), seed: seed,
+				delay: d.rule.Per - time.Duration(1+seed%3)*time.Second,
+			}.expect(t, 0, 96)
+		})
+	})
+}
+
 func TestPaceWithSmallSlidingCounter(t *testing.T) {
 	forEach(t, []mock.Algorithm{mock.SlidingCounter}, func(t *testing.T, algorithm mock.Algorithm, seed uint64) {
 		t.Helper()

@@ -21,8 +21,8 @@ type scenario struct {
 	requests int
 	workers  int
 	seed     uint64
-	// start bounds the seeded time that passes before the job starts.
-	start time.Duration
+	// The job starts at a seeded moment of the span start, which begins delay after midnight.
+	delay, start time.Duration
 	// request builds the requests. By default they are GETs with one credential.
 	request func(i int) *http.Request
 	// meanwhile, if not nil, runs beside the job.
@@ -46,6 +46,7 @@ func (s score) String() string {
 func (s scenario) play(t *testing.T, wrap func(*http.Client) *http.Client, extra ...mock.Option) (res sim.Result, counts mock.Counts) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
+		time.Sleep(s.delay)
 		sim.Stagger(s.seed, max(s.start, time.Second))
 		base := []mock.Option{mock.WithSeed(s.seed), mock.WithLatency(20*time.Millisecond, 180*time.Millisecond)}
 		m, err := mock.New(s.api, slices.Concat(base, s.server, extra)...)

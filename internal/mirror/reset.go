@@ -91,12 +91,12 @@ func (r reset) window(c *clock) time.Duration {
 		first, last = r.Early.Add(c.Least), r.Late.Add(c.Most)
 	}
 	const second = Time(time.Second)
-	for s := max(first/second, 0); s <= min(last, first.Add(5*time.Second))/second; s++ {
+	for s := max(first/second, c.At.Add(c.Least)/second+1); s <= min(last, first.Add(5*time.Second))/second; s++ {
 		aligned = max(aligned, time.Duration(gcd(int64(s), 3600))*time.Second)
 	}
 
 	lead := r.Lead + r.Grain
-	round := func(unit time.Duration) bool { return (r.Lead+time.Second)%unit <= 2*time.Second }
+	round := func(unit time.Duration) bool { return r.Lead > unit/2 && (r.Lead+time.Second)%unit <= 2*time.Second }
 	switch {
 	case aligned > lead && round(time.Minute):
 		return min(aligned, 8*lead) // More likely a short window that ends on the hour.

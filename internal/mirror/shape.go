@@ -48,6 +48,8 @@ type shape struct {
 	Period   time.Duration `json:"period,omitempty"`
 	Count    int64         `json:"count,omitempty"`
 	Previous int64         `json:"previous,omitempty"`
+	// Turned is set if the current reset replaced the last while our requests were flowing.
+	Turned bool `json:"turned,omitempty"`
 	// Cap is the most that the edge can be until the current reset, if this is a window.
 	Cap int64 `json:"cap,omitempty"`
 	// Roomy is above 0 if one of the last few resets freed more than a bucket's next token.
@@ -152,8 +154,9 @@ func (s *shape) classify(b *budget, a *answer) {
 		if s.Form == stepped && room < b.Limit {
 			b.suspect() // Someone was at the new window before us.
 		}
-		// After a window that we hardly used, every algorithm has room.
-		if s.Form == unseen || 2*s.Count > b.Limit && (s.Form != sliding || room >= b.Limit) {
+		// After a window that we hardly used, or missed, every algorithm has room.
+		missed := a.reset.Lead > a.reset.Grain && a.reset.since(s.Current) >= 2*a.reset.Lead
+		if s.Form == unseen && !(missed && a.reset.Stamp != 0) || s.Form != unseen && 2*s.Count > b.Limit && (s.Form != sliding || room >= b.Limit) {
 			s.Form = stepped
 		}
 	case s.Form == logged || s.Form == sliding:
@@ -179,11 +182,14 @@ func (s *shape) slides(b *budget, a *answer, used int64) bool {
 	switch {
 	case !s.Refuted || s.Form == stepped || b.Rival > 0:
 		return false
-	case !a.reset.after(s.Current):
-		return s.Period > 0 && s.gained(a)
+	case a.reset.after(s.Current):
+		s.Turned = !a.Probe && s.onClock(a) && a.sent.Sub(b.Heard) < b.patience()
+		return s.Turned && used > b.flying()+a.N+1
+	case s.Current.after(a.reset):
+		return false
 	default:
-		// The window turned in mid-stream, and the last one's count is still there.
-		return s.onClock(a) && a.sent.Sub(b.Heard) < b.patience() && used > a.most-a.least+a.N+1
+		// More is in use than we can have spent since the window turned, or credit has come.
+		return s.Turned && used > s.Count+b.flying()+a.N+1 || s.Period > 0 && s.gained(a)
 	}
 }
 
