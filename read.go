@@ -22,8 +22,10 @@ func (c *call) read(resp *http.Response) result {
 		c.peeked = true
 		res.refusal = parseRefusal(resp, reading, time.Now())
 	}
-	if reading.Date.IsZero() {
-		anchor(reading.Buckets)
+	for i := range reading.Buckets {
+		if reading.Date.IsZero() && !reading.Buckets[i].Reset.At.IsZero() {
+			reading.Date = time.Now() // For want of the server's clock, take ours to be right.
+		}
 	}
 
 	c.outcome.Request, c.outcome.Status, c.outcome.Reading = &c.waiter.Request, resp.StatusCode, reading
@@ -33,24 +35,12 @@ func (c *call) read(resp *http.Response) result {
 		if e.Permanent {
 			c.outcome.Buckets = nil // Nobody should wait for what they say.
 		} else {
+			c.waiter.Request.Refusals++
 			res.jitter = c.jitter(e.RetryAfter)
 			c.outcome.Refusal, c.outcome.Jitter = e.forMirror(), res.jitter
 		}
 	}
 	return res
-}
-
-// anchor measures absolute resets against our own clock, for want of the server's.
-func anchor(buckets []dialect.Bucket) {
-	for i := range buckets {
-		if m := &buckets[i].Reset; !m.At.IsZero() {
-			after := m.Until(time.Now())
-			if time.Since(m.At) >= m.Grain {
-				m.Grain = 0 // It has long passed, so the clocks must differ: it tells nothing.
-			}
-			*m = dialect.Moment{After: after, Grain: m.Grain}
-		}
-	}
 }
 
 // consult has the user's parser read resp, of which ours made reading.

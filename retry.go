@@ -133,7 +133,7 @@ func retryAfter(resp *http.Response) time.Duration {
 }
 
 // maxJitter is enough to scatter a crowd. More would only slow a job with long windows.
-const maxJitter = 3 * time.Second
+const maxJitter = time.Second
 
 // jitter returns a random addition to a wait: up to a tenth, and never so much that the
 // request would run out of time by it.

@@ -171,14 +171,13 @@ func (c *call) throttle() *pacer.Pacer {
 
 	method := cmp.Or(req.Method, http.MethodGet)
 	r := &c.waiter.Request
-	*r = mirror.Request{
-		Plan:  c.policy.plan(c.class, key == ""),
-		Key:   identity.Hash(key, shared),
-		Group: identity.Hash(ask(t.group, req), shared),
-		Kin:   mirror.Seed.Text(method),
-		Write: method != http.MethodGet && method != http.MethodHead && method != http.MethodOptions,
-		Costs: c.controls.costs, Reserve: t.reserve, Even: t.even,
+	r.Plan, r.Key = c.policy.plan(c.class, key == ""), identity.Hash(key, shared)
+	if t.group != nil {
+		r.Group = identity.Hash(t.group(req), shared)
 	}
+	r.Kin = mirror.Seed.Text(method)
+	r.Write = method != http.MethodGet && method != http.MethodHead && method != http.MethodOptions
+	r.Costs, r.Reserve, r.Even = c.controls.costs, t.reserve, t.even
 	r.Route = identity.Route(r.Kin, req.URL.Path)
 	if c.class != "" {
 		r.Class = mirror.Seed.Text(c.class)

@@ -114,9 +114,9 @@ func (c *call) end() {
 		c.pacer.Done()
 	}
 	if !c.pinned {
-		ticket, buckets := c.waiter.Ticket.Blank(), c.buckets
+		meters, budgets, buckets := c.waiter.Ticket.Meters, c.waiter.Ticket.Budgets, c.buckets
 		*c = call{}
-		c.waiter.Ticket, c.buckets = ticket, buckets
+		c.waiter.Ticket.Meters, c.waiter.Ticket.Budgets, c.buckets = meters, budgets, buckets
 		calls.Put(c)
 	}
 }

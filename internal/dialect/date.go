@@ -1,7 +1,9 @@
 package dialect
 
 import (
+	"math/rand/v2"
 	"strings"
+	"sync/atomic"
 	"time"
 )
 
@@ -100,6 +102,28 @@ func monthNamed(s string) time.Month {
 		return time.Month(i/3 + 1)
 	}
 	return 0
+}
+
+// lastDate is the latest Date header that was read. Within a second, all are the same.
+var lastDate atomic.Pointer[knownDate]
+
+type knownDate struct {
+	text string
+	at   time.Time
+}
+
+// readDate reads a Date header, or returns the zero time.
+func readDate(s string) time.Time {
+	last := lastDate.Load()
+	if last != nil && last.text == s {
+		return last.at
+	}
+	at := parseDate(trim(s)).At
+	// Servers whose clocks differ would replace it on every response, so few misses do.
+	if rand.Uint32()%64 == 0 {
+		lastDate.Store(&knownDate{strings.Clone(s), at})
+	}
+	return at
 }
 
 // twoDigits returns the number that s starts with, or -1.

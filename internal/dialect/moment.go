@@ -62,12 +62,18 @@ func parseMoment(s string, unit time.Duration) Moment {
 	return parseDate(s)
 }
 
+// setSeconds is numericMoment for a whole number of seconds, without its divisions.
+func (m *Moment) setSeconds(n int64) {
+	if m.Grain = time.Second; n < minEpoch {
+		m.After = min(time.Duration(n)*time.Second, maxSpan)
+	} else {
+		m.At = time.Unix(n, 0).UTC()
+	}
+}
+
 func numericMoment(d decimal, unit time.Duration) Moment {
 	if d.whole < minEpoch || unit == time.Millisecond && d.whole < minEpoch*1000 {
 		return delay(d, unit)
-	}
-	if d.whole < maxEpoch && d.places == 0 { // the usual date, without the divisions below
-		return Moment{At: time.Unix(d.whole, 0).UTC(), Grain: time.Second}
 	}
 	for unit, perSecond := time.Second, int64(1); unit > 0; unit, perSecond = unit/1000, perSecond*1000 {
 		if seconds := d.whole / perSecond; minEpoch <= seconds && seconds < maxEpoch {

@@ -5,7 +5,8 @@ package dialect
 // anything else. It exists for speed alone.
 func readPlain(lines []line, b *Bucket) bool {
 	first := lines[0].field
-	*b = Bucket{Name: first.name, Unit: first.unit, Limit: unstated, Remaining: unstated, Window: first.window}
+	*b = Bucket{}
+	b.Name, b.Unit, b.Limit, b.Remaining, b.Window = first.name, first.unit, unstated, unstated, first.window
 	var seen uint
 	for i := range lines {
 		l := &lines[i]
@@ -23,7 +24,11 @@ func readPlain(lines []line, b *Bucket) bool {
 		case roleUsed:
 			_, ok = parseDigits(value)
 		case roleReset:
-			b.Reset = parseMoment(trim(value), l.scale)
+			if n, digits := parseDigits(value); digits && l.scale == 0 && n < maxEpoch {
+				b.Reset.setSeconds(n)
+			} else {
+				b.Reset = parseMoment(trim(value), l.scale)
+			}
 			ok = b.Reset.Stated()
 		case roleName:
 			b.setName(unquote(trim(value)))

@@ -11,9 +11,9 @@ import (
 // Read returns what the headers h say about budgets. The keys of h need not be
 // canonical. The buckets are appended to buf[:0]; with room there, Read does
 // not allocate for the common dialects.
-func Read(h http.Header, buf []Bucket) Reading {
+func Read(h http.Header, buf []Bucket) (r Reading) {
 	var (
-		room      [16]line
+		room      [8]line
 		date, age line
 	)
 	lines := room[:0]
@@ -28,16 +28,22 @@ func Read(h http.Header, buf []Bucket) Reading {
 		case roleAge:
 			age = firstSpelling(age, l)
 		default:
+			if len(lines) == len(room) {
+				var more [2 * len(room)]line // Few responses pay for clearing this.
+				lines = append(more[:0], lines...)
+			}
 			lines = append(lines, l)
 		}
 	}
 
-	r := Reading{Buckets: readBuckets(lines, buf[:0])}
+	r.Buckets = readBuckets(lines, buf[:0])
 	if date.field != nil {
-		r.Date = parseDate(date.value()).At
+		r.Date = readDate(date.values[0])
 	}
-	if d, ok := parseDecimal(age.value()); ok {
-		r.Age = d.times(time.Second)
+	if age.field != nil {
+		if d, ok := parseDecimal(age.value()); ok {
+			r.Age = d.times(time.Second)
+		}
 	}
 	return r
 }
@@ -70,6 +76,8 @@ func firstSpelling(a, b line) line {
 func readBuckets(lines []line, buf []Bucket) []Bucket {
 	if !oneGroup(lines) {
 		slices.SortFunc(lines, compareLines)
+	} else if len(lines) > 0 && cap(buf) > 0 && readPlain(lines, &buf[:1][0]) {
+		return buf[:1]
 	}
 	for len(lines) > 0 && len(buf) < maxBuckets {
 		n := groupLen(lines)

@@ -19,28 +19,27 @@ func Host(u *url.URL) string {
 // Route returns the ID of a path, added to id, with the segments that name one of many
 // things collapsed: /users/7/posts and /users/8/posts are one route.
 func Route(id mirror.ID, path string) mirror.ID {
-	for path != "" {
-		var segment string
-		segment, path, _ = strings.Cut(path, "/")
+	for start := 0; start < len(path); start++ {
+		end, digits := start, 0
+		for ; end < len(path) && path[end] != '/'; end++ {
+			if path[end]-'0' < 10 {
+				digits++
+			}
+		}
 		switch {
-		case segment == "":
-		case isID(segment):
+		case end == start:
+		case isID(end-start, digits):
 			id = id.With(1)
 		default:
-			id = id.Text(segment)
+			id = id.Text(path[start:end])
 		}
+		start = end
 	}
 	return id | 1 // 0 stands for the host as a whole.
 }
 
 // isID reports whether a segment is a number, or has more digits than a word such as
 // "v2", "oauth2" or "ec2" would, or is too long for a word.
-func isID(segment string) bool {
-	digits := 0
-	for i := range len(segment) {
-		if segment[i]-'0' < 10 {
-			digits++
-		}
-	}
-	return digits == len(segment) || digits > 2 || digits > 0 && len(segment) >= 16 || len(segment) >= 40
+func isID(length, digits int) bool {
+	return digits == length || digits > 2 || digits > 0 && length >= 16 || length >= 40
 }

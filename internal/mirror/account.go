@@ -44,6 +44,13 @@ const (
 	maxLearners = 32
 )
 
+func (a *account) touch(now Time) {
+	if now.Sub(a.Used) > forgetAfter {
+		a.Streak = 0
+	}
+	a.Used = now
+}
+
 func (a *account) budget(id ID) *budget {
 	for _, b := range a.Budgets {
 		if b.ID == id {
@@ -55,7 +62,7 @@ func (a *account) budget(id ID) *budget {
 
 // budgetID identifies a reported budget by its name, if any, and its size.
 func (a *account) budgetID(bucket *dialect.Bucket, route ID) ID {
-	id := Seed.Text(bucket.Name).With(ID(bucket.Limit)).With(ID(bucket.Window))
+	id := ID(bucket.Limit).With(ID(bucket.Window)).Text(bucket.Name)
 	if bucket.Unit != dialect.Requests {
 		id = id.Text(bucket.Unit)
 	}

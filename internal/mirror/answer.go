@@ -18,20 +18,26 @@ type answer struct {
 }
 
 // finish ends a request's flight.
-func (b *budget) finish(ch charge) {
+func (b *budget) finish(ch *charge) {
 	b.Done = min(b.Done+ch.N, b.Sent)
 	b.Price.Answered++
 }
 
 // lose ends the flight of a request that brought no figures. If it is known not to
 // have counted, its charge is given back.
-func (b *budget) lose(ch charge, free bool, now Time) {
+func (b *budget) lose(ch *charge, free bool, now Time) {
 	b.finish(ch)
 	b.Ceiling += ch.N
 	b.Shape.Cap += ch.N
 	if free {
 		b.Edge += ch.N
 		return
+	}
+	if ch.Probe && !ch.Covered {
+		// It spent no credit, but what had come while it waited. Were that a debt, every
+		// failure of an outage would lengthen the next wait.
+		b.Edge = min(b.Edge+ch.N, max(b.Edge, b.Sent))
+		b.Heard = max(b.Heard, min(now, b.LastSent))
 	}
 	b.Log.add(now, ch.N, b.Limit)
 	if s := &b.Shape; !s.Refuted {
@@ -61,7 +67,7 @@ func (b *budget) adopt(cost, remaining, strays int64, sent, now Time) charge {
 
 // hear settles a request with the figures that its response gave.
 func (b *budget) hear(a *answer, bucket *dialect.Bucket, refused bool) {
-	b.finish(a.charge)
+	b.finish(&a.charge)
 	a.least, a.most = a.Done+a.N+a.remaining, b.Sent+a.remaining
 	b.Limit = max(b.Limit, a.remaining+min(a.N, 1))
 	b.Interval = min(bucket.Interval, longest)
@@ -70,7 +76,7 @@ func (b *budget) hear(a *answer, bucket *dialect.Bucket, refused bool) {
 	if !refused {
 		b.Served++
 		b.Rival = max(b.Rival-1, 0)
-		b.Log.add(a.now, a.N, b.Limit)
+		b.Log.add(a.now.coarse(), a.N, b.Limit)
 		b.Sharing.observe(b, a)
 		b.learn(a)
 		b.Strikes = 0
@@ -98,9 +104,9 @@ func (b *budget) enter(a *answer) {
 	case old.Late <= a.sent:
 		*old = a.reset
 	case !a.reset.known():
-	case !a.reset.after(*old) && (old.distant() || b.Shape.Form == stepped):
+	case !a.reset.after(old) && (old.distant() || b.Shape.Form == stepped):
 		if fresh {
-			old.narrow(a.reset)
+			old.narrow(&a.reset)
 		}
 	case a.reset.Late > old.Late && (b.Shape.Varies || !old.distant()):
 		// A near reset may only mean that there was credit at the time.

@@ -144,6 +144,9 @@ func (l *blind) measure(b *budget, a *answer, full bool) {
 	switch {
 	case full:
 		l.Gap, l.Since = min(l.Gap, scale(took, 1.2/float64(b.Limit))), 0
+		if a.Prompt {
+			b.Rival, l.Misses = 0, 0 // With a rival, it would not have filled up.
+		}
 	case gained < 1:
 		l.Gap, l.Since = max(scale(l.Gap, 2), took), 0
 	case (!a.Prompt || b.Strikes > 0) && l.Gap > 0:

@@ -208,24 +208,15 @@ func (b *budget) spacing(d demand, credit int64, now Time) refill {
 	return spacing(gap)
 }
 
-func (b *budget) charge(r *Request, weight int64, c *clock, now Time) charge {
+// charge takes r from the budget, and fills in ch.
+func (b *budget) charge(ch *charge, r *Request, weight int64, c *clock, now Time) {
 	d, credit := b.demand(r, weight), b.credit(now)
-	ch := charge{Budget: b.ID, N: d.cost, Done: b.Done, Answers: b.Price.Answered}
 	if credit < d.need+d.spare {
 		due, _ := b.due(d, credit, c)
 		ch.Probe, ch.Covered = true, credit >= d.need
 		ch.Prompt = now >= due && now.Sub(due) <= max(b.Shape.Longest, b.Blind.Enough, 4*b.Blind.Gap, time.Second)/4
 	}
-	if b.Edge < b.Sent+credit {
-		b.Edge, b.Moved = b.Sent+credit, b.Sent
-	}
-	if b.flying() == 0 {
-		b.Low = unheard
-	}
-	b.Sent += d.cost
-	b.LastSent = now
-	b.Price.Begun++
-	ch.Number, ch.Edge = b.Sent, b.Edge
+	b.take(ch, d.cost, credit, now)
 	if r.Even {
 		b.Even = tokens(now)
 	}
@@ -233,7 +224,20 @@ func (b *budget) charge(r *Request, weight int64, c *clock, now Time) charge {
 		// This process's share is less than one request a window.
 		b.Pause.extend(scale(b.period(), ratio(d.cost, b.Limit)), 0, now)
 	}
-	return ch
+}
+
+// take enters cost in the ledger, which has credit.
+func (b *budget) take(ch *charge, cost, credit int64, now Time) {
+	if b.Edge < b.Sent+credit {
+		b.Edge, b.Moved = b.Sent+credit, b.Sent
+	}
+	if b.flying() == 0 {
+		b.Low = unheard
+	}
+	b.Sent += cost
+	b.LastSent = now
+	b.Price.Begun++
+	ch.Budget, ch.N, ch.Number, ch.Done, ch.Edge, ch.Answers = b.ID, cost, b.Sent, b.Done, b.Edge, b.Price.Answered
 }
 
 // period returns the best known length of the window, or 0.

@@ -46,6 +46,10 @@ func (d *drip) refill(l *learner) refill {
 func (d *drip) hold(l *learner, q *query) hold {
 	r := d.refill(l)
 	h := until(Spaced, d.Tokens.when(r, min(1+q.reserved(r.Burst), r.Burst), q.now), q.now)
+	if q.Refusals > 1 {
+		// It cannot afford to be the one that finds the limit again.
+		h = h.or(precaution(Spaced, Time(d.Tokens).Add(scale(2, max(d.Gap, r.Gap))), q.now))
+	}
 	if q.ahead > 0 {
 		h.sure = 0 // The rate is a guess that grows; do not fail a queue on it.
 	}
@@ -89,7 +93,9 @@ func (d *drip) measure(l *learner, wait time.Duration, now Time) {
 	d.Gap = max(gap, 1)
 	d.Margin = min(max(0.5/served, 0.02), 0.25)
 	// A refusal costs a pause as well, so space them out in time as well as in requests.
-	d.Horizon = min(max(5*served, 5), max(300, 20*float64(wait)/d.Gap))
+	// But where requests are rare, a raised limit must not go unnoticed for hours.
+	most := min(max(float64(time.Hour)/d.Gap, 50), 300)
+	d.Horizon = min(max(5*served, 5), max(most, 20*float64(wait)/d.Gap))
 }
 
 // lately returns a gap that the last part of the run proves to be enough, even if the bucket

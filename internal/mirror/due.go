@@ -160,7 +160,7 @@ func (b *budget) span() time.Duration {
 // It errs on the early side, since requests are failed on the strength of it.
 func (b *budget) estimate(d demand, ahead, credit int64) Time {
 	s := &b.Shape
-	short := float64(d.need-credit) + float64(d.cost)*float64(ahead)
+	short := float64(d.need-max(credit, 0)) + float64(d.cost)*float64(ahead)
 	switch {
 	case short <= 0 || d.guessed:
 		return 0

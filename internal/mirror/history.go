@@ -9,14 +9,14 @@ import (
 // merges neighbouring marks under the later time, so it errs only towards waiting,
 // and by no more than 1/128 of the time that it spans.
 type history struct {
-	Base  int64  `json:"base,omitempty"` // units spent before the first mark
-	Marks []mark `json:"marks,omitempty"`
+	Base  int64 // units spent before the first mark
+	Marks []mark
 }
 
 // A mark says that N units in all had been spent by At.
 type mark struct {
-	At Time  `json:"t"`
-	N  int64 `json:"n"`
+	At Time
+	N  int64
 }
 
 const maxMarks = 384

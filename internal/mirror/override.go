@@ -62,6 +62,15 @@ func (c *coverage) overrides(r *Request, rule *Rule) bool {
 	return c.rules&r.bit(rule) != 0
 }
 
+// yield marks the meters of r that the server's reports now stand in for.
+func (s *State) yield(r *Request, c coverage) {
+	for i := range r.Rules {
+		if m := s.Meters[r.meter(&r.Rules[i])]; m != nil {
+			m.Yielded = c.overrides(r, &r.Rules[i])
+		}
+	}
+}
+
 // Seed adopts what a limits endpoint reported of one of r's rules, in a response that
 // came at now, when the server's clock read date.
 func (s *State) Seed(r *Request, rule *Rule, bucket dialect.Bucket, date time.Time, now Time) {

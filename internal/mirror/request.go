@@ -16,10 +16,14 @@ const Seed ID = 14695981039346656037
 
 // Text returns id with s hashed in. The result is the same in every process.
 func (id ID) Text(s string) ID {
-	for i := range len(s) {
-		id = (id ^ ID(s[i])) * fnvPrime
+	for ; len(s) >= 8; s = s[8:] {
+		id = id.With(ID(s[0]) | ID(s[1])<<8 | ID(s[2])<<16 | ID(s[3])<<24 | ID(s[4])<<32 | ID(s[5])<<40 | ID(s[6])<<48 | ID(s[7])<<56)
 	}
-	return id.With(ID(len(s)))
+	tail := ID(len(s))
+	for i := range len(s) {
+		tail = tail<<8 | ID(s[i])
+	}
+	return id.With(tail)
 }
 
 // With returns id with other hashed in. The order matters.
@@ -89,6 +93,8 @@ type Request struct {
 	Kin        ID // shared by the routes that are likely to share its budgets
 	Write      bool
 	Costs      []Cost
+	// Refusals is how often it has been refused.
+	Refusals int
 	// Reserve is the share of each budget that the request must leave unspent.
 	Reserve float64
 	// Even spreads requests over the window.
@@ -155,8 +161,27 @@ type Ticket struct {
 	Settled bool `json:"settled,omitempty"`
 }
 
-// Blank returns an empty ticket that reuses the memory of t.
-func (t *Ticket) Blank() Ticket { return Ticket{Meters: t.Meters[:0], Budgets: t.Budgets[:0]} }
+// open starts t afresh for r, reusing its memory.
+func (t *Ticket) open(r *Request, now Time) {
+	t.At, t.Key, t.Account, t.Route, t.Class = now, r.Key, r.account(), r.Route, r.Class
+	t.Meters, t.Budgets = t.Meters[:0], t.Budgets[:0]
+	t.Learned, t.Unmapped, t.Slot, t.Settled = 0, false, false, false
+}
+
+func (t *Ticket) nextCharge() *charge {
+	t.Budgets = append(t.Budgets, charge{})
+	return &t.Budgets[len(t.Budgets)-1]
+}
+
+// charged returns what t took from a budget, or nil.
+func (t *Ticket) charged(budget ID) *charge {
+	for i := range t.Budgets {
+		if t.Budgets[i].Budget == budget {
+			return &t.Budgets[i]
+		}
+	}
+	return nil
+}
 
 // A debit is what a request took from a meter.
 type debit struct {

@@ -20,13 +20,13 @@ type reset struct {
 	Stamp Time `json:"stamp,omitempty"`
 }
 
-// place reads m, from the response at now to a request that left at sent.
-func (c *clock) place(m dialect.Moment, date time.Time, sent, now Time) reset {
-	if !m.Stated() {
-		return reset{}
+// place sets r, which is zero, to m: from the response at now to a request that left at sent.
+func (r *reset) place(m *dialect.Moment, c *clock, date time.Time, sent, now Time) {
+	if m.Grain <= 0 {
+		return
 	}
-	r := reset{Grain: min(m.Grain, time.Hour)}
-	if m.At.Nanosecond() == 0 && m.After%time.Second == 0 {
+	r.Grain = min(m.Grain, time.Hour)
+	if r.Grain < time.Second && m.At.Nanosecond() == 0 && m.After%time.Second == 0 {
 		r.Grain = max(r.Grain, time.Second) // Whole seconds, though written as milliseconds.
 	}
 	if m.At.IsZero() {
@@ -34,20 +34,19 @@ func (c *clock) place(m dialect.Moment, date time.Time, sent, now Time) reset {
 		r.Early, r.Stated = sent.Add(r.Lead), now.Add(r.Lead)
 	} else {
 		r.Stamp = unixTime(m.At)
-		r.Lead = min(max(r.Stamp.Sub(unixTime(date)), 0), longest)
+		r.Lead = min(max(r.Stamp.Sub(unixTime(date)/second*second), 0), longest)
 		r.Early, r.Stated = r.Stamp.Add(-c.Most), r.Stamp.Add(-c.Least)
 	}
 	r.Early, r.Late = r.Early.Add(-r.Grain), r.Stated.Add(r.Grain)
 	if r.Late <= sent {
-		return reset{} // It had passed before we asked, so it tells nothing.
+		*r = reset{} // It had passed before we asked, so it tells nothing.
 	}
-	return r
 }
 
-func (r reset) known() bool { return r.Grain > 0 }
+func (r *reset) known() bool { return r.Grain > 0 }
 
 // noise is how far two leads may differ when the server means the same by them.
-func (r reset) noise() time.Duration {
+func (r *reset) noise() time.Duration {
 	if r.Stamp != 0 {
 		return max(r.Grain, time.Second) // Date has whole seconds only.
 	}
@@ -55,10 +54,10 @@ func (r reset) noise() time.Duration {
 }
 
 // distant reports whether the reset was clearly in the future when it was stated.
-func (r reset) distant() bool { return r.Lead > 2*max(r.Grain, r.noise()) }
+func (r *reset) distant() bool { return r.Lead > 2*max(r.Grain, r.noise()) }
 
 // after reports whether r is another, later reset than old.
-func (r reset) after(old reset) bool {
+func (r *reset) after(old *reset) bool {
 	const jitter = 100 * time.Millisecond // One window's resets can differ a little.
 	if r.Stamp != 0 && old.Stamp != 0 {
 		return r.Stamp.Sub(old.Stamp) > max(r.Grain, jitter)
@@ -67,14 +66,14 @@ func (r reset) after(old reset) bool {
 }
 
 // narrow adds what other says of the same reset.
-func (r *reset) narrow(other reset) {
+func (r *reset) narrow(other *reset) {
 	if other.Late > r.Early && other.Early < r.Late {
 		r.Early, r.Stated, r.Late = max(r.Early, other.Early), min(r.Stated, other.Stated), min(r.Late, other.Late)
 	}
 }
 
 // since returns the most time that can lie between old and r.
-func (r reset) since(old reset) time.Duration {
+func (r *reset) since(old *reset) time.Duration {
 	if r.Stamp != 0 && old.Stamp != 0 {
 		return r.Stamp.Sub(old.Stamp)
 	}
@@ -83,14 +82,13 @@ func (r reset) since(old reset) time.Duration {
 
 // window guesses, on the long side, the length of a window on the clock that ends at
 // r. We may have joined it late, so the lead alone can be far too short.
-func (r reset) window(c *clock) time.Duration {
+func (r *reset) window(c *clock) time.Duration {
 	// Such a window ends at a multiple of its length, and that length divides an hour.
 	var aligned time.Duration
 	first, last := r.Stamp.Add(-r.Grain), r.Stamp.Add(r.Grain)
 	if r.Stamp == 0 {
 		first, last = r.Early.Add(c.Least), r.Late.Add(c.Most)
 	}
-	const second = Time(time.Second)
 	for s := max(first/second, c.At.Add(c.Least)/second+1); s <= min(last, first.Add(5*time.Second))/second; s++ {
 		aligned = max(aligned, time.Duration(gcd(int64(s), 3600))*time.Second)
 	}

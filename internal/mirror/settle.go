@@ -24,7 +24,8 @@ func (s *State) Settle(t *Ticket, o *Outcome, now Time) []Status {
 		owner.Strays = max(owner.Strays-1, 0)
 	}
 
-	e := settlement{State: s, Ticket: t, Outcome: o, key: key, owner: owner, now: now}
+	var e settlement
+	e.State, e.Ticket, e.Outcome, e.key, e.owner, e.now = s, t, o, key, owner, now
 	// A cached response tells of the past, and a gateway's error of nothing.
 	e.current = o.Request != nil && o.Age == 0
 	if e.current && !o.Date.IsZero() {
@@ -69,8 +70,12 @@ func (e *settlement) settleBudgets() {
 	e.heard = len(drawn)
 
 	probe := false
-	for _, ch := range e.Budgets {
-		if b := e.owner.budget(ch.Budget); b != nil && !slices.Contains(drawn, ch.Budget) {
+	for i := range e.Budgets {
+		ch := &e.Budgets[i]
+		if slices.Contains(drawn, ch.Budget) {
+			continue
+		}
+		if b := e.owner.budget(ch.Budget); b != nil {
 			wrongGuess := e.Unmapped && e.heard > 0
 			b.lose(ch, wrongGuess || e.Request != nil && !e.current, e.now)
 			probe = probe || ch.Probe
@@ -79,6 +84,9 @@ func (e *settlement) settleBudgets() {
 	switch {
 	case e.heard > 0:
 		e.owner.mapRoute(e.Request, drawn, e.now)
+		if len(e.news) > 0 {
+			e.yield(e.Request, e.owner.coverage(e.Request, drawn))
+		}
 	case e.current && e.Refusal == nil && (e.Status < 400 || e.Unmapped && e.Status < 500 && len(e.Budgets) == 0):
 		e.owner.miss(e.Request, probe, e.now)
 	}
@@ -91,12 +99,11 @@ func (e *settlement) hear(id ID, bucket *dialect.Bucket) {
 	if fresh {
 		b = e.owner.addBudget(id, bucket, e.Request.Lead)
 	}
-	a := answer{
-		sent: e.At, now: e.now, route: e.Route, remaining: min(bucket.Remaining, maxUnits),
-		reset: e.Clock.place(bucket.Reset, e.Date, e.At, e.now),
-	}
-	if i := slices.IndexFunc(e.Budgets, func(ch charge) bool { return ch.Budget == id }); i >= 0 && !fresh {
-		a.charge = e.Budgets[i]
+	var a answer
+	a.sent, a.now, a.route, a.remaining = e.At, e.now, e.Route, min(bucket.Remaining, maxUnits)
+	a.reset.place(&bucket.Reset, &e.Clock, e.Date, e.At, e.now)
+	if ch := e.charged(id); ch != nil && !fresh {
+		a.charge = *ch
 	} else {
 		a.charge = b.adopt(b.demand(e.Request, 1).cost, a.remaining, e.strays(id), e.At, e.now)
 	}

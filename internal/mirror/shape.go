@@ -69,8 +69,8 @@ func (s *shape) observe(b *budget, a *answer) {
 	if s.Longest == 0 {
 		s.First, s.FirstUsed, s.Current, s.Cap = a.reset.Lead, used, a.reset, a.most
 	}
-	s.vary(a.reset)
-	if r := a.reset; r.Stamp == s.Current.Stamp && r.Stamp != 0 && b.Served > 1 && a.sent >= b.Heard && a.now.Sub(b.Asked) > 20*r.Grain {
+	s.vary(&a.reset)
+	if r := &a.reset; r.Stamp == s.Current.Stamp && r.Stamp != 0 && b.Served > 1 && a.sent >= b.Heard && a.now.Sub(b.Asked) > 20*r.Grain {
 		s.Varies = true // It has stood still, which is too fine for Date to show.
 	}
 	if a.Probe && a.Prompt && !s.fills() {
@@ -78,7 +78,7 @@ func (s *shape) observe(b *budget, a *answer) {
 	}
 	s.fitBucket(a, used, b.Limit)
 	if used <= a.N {
-		s.open(a.reset)
+		s.open(&a.reset)
 	}
 	if s.slides(b, a, used) {
 		s.Form = sliding
@@ -92,7 +92,7 @@ func (s *shape) gained(a *answer) bool {
 	return a.least > s.Cap+slack && a.now < s.Current.Early
 }
 
-func (s *shape) vary(r reset) {
+func (s *shape) vary(r *reset) {
 	s.Longest = max(s.Longest, r.Lead+r.Grain)
 	s.Varies = s.Varies || (r.Lead-s.First).Abs() > r.noise()
 }
@@ -112,13 +112,13 @@ func (s *shape) fitBucket(a *answer, used, limit int64) {
 		s.Repaid = history{}
 		return
 	}
-	s.Repaid.add(a.reset.Late, a.N, limit)
+	s.Repaid.add(a.reset.Late.coarse(), a.N, limit)
 	// A window's lead only shrinks as it is spent.
 	s.Grew = s.Grew || used >= 2*s.FirstUsed && a.reset.Lead > s.First+a.reset.noise()
 }
 
 // open notes the lead given to a request that found the budget untouched.
-func (s *shape) open(r reset) {
+func (s *shape) open(r *reset) {
 	span := r.Lead
 	if r.Stamp == 0 {
 		span += r.Grain
@@ -144,7 +144,7 @@ func (s *shape) classify(b *budget, a *answer) {
 	switch {
 	case a.Covered:
 		// A scout, well ahead of the reset: only a sliding counter has made room by then.
-		if s.Form == partial && b.Rival == 0 && !a.reset.after(s.Current) && a.reset.distant() {
+		if s.Form == partial && b.Rival == 0 && !a.reset.after(&s.Current) && a.reset.distant() {
 			s.Form = logged
 			if a.least > s.Cap {
 				s.Form = sliding
@@ -155,7 +155,7 @@ func (s *shape) classify(b *budget, a *answer) {
 			b.suspect() // Someone was at the new window before us.
 		}
 		// After a window that we hardly used, or missed, every algorithm has room.
-		missed := a.reset.Lead > a.reset.Grain && a.reset.since(s.Current) >= 2*a.reset.Lead
+		missed := a.reset.Lead > a.reset.Grain && a.reset.since(&s.Current) >= 2*a.reset.Lead
 		if s.Form == unseen && !(missed && a.reset.Stamp != 0) || s.Form != unseen && 2*s.Count > b.Limit && (s.Form != sliding || room >= b.Limit) {
 			s.Form = stepped
 		}
@@ -182,10 +182,10 @@ func (s *shape) slides(b *budget, a *answer, used int64) bool {
 	switch {
 	case !s.Refuted || s.Form == stepped || b.Rival > 0:
 		return false
-	case a.reset.after(s.Current):
+	case a.reset.after(&s.Current):
 		s.Turned = !a.Probe && s.onClock(a) && a.sent.Sub(b.Heard) < b.patience()
 		return s.Turned && used > b.flying()+a.N+1
-	case s.Current.after(a.reset):
+	case s.Current.after(&a.reset):
 		return false
 	default:
 		// More is in use than we can have spent since the window turned, or credit has come.
@@ -196,8 +196,8 @@ func (s *shape) slides(b *budget, a *answer, used int64) bool {
 // count keeps the tally that a sliding counter would.
 func (s *shape) count(a *answer) {
 	switch {
-	case a.reset.after(s.Current):
-		step := a.reset.since(s.Current)
+	case a.reset.after(&s.Current):
+		step := a.reset.since(&s.Current)
 		if s.Form != sliding || s.Period == 0 || step < s.Period {
 			s.Period = step
 		}
@@ -206,11 +206,11 @@ func (s *shape) count(a *answer) {
 		if step > s.Period+s.Period/2 {
 			s.Previous = 0 // A whole window went by unused.
 		}
-	case s.Current.after(a.reset):
+	case s.Current.after(&a.reset):
 		s.Previous += a.N
 	default:
 		s.Count += a.N
-		s.Current.narrow(a.reset)
+		s.Current.narrow(&a.reset)
 		if a.most < s.Cap || a.now >= s.Current.Early {
 			s.Cap = a.most
 		}
@@ -220,7 +220,7 @@ func (s *shape) count(a *answer) {
 // refuse revises the shape after a refusal.
 func (s *shape) refuse(b *budget, a *answer) {
 	if a.reset.known() && s.Longest > 0 {
-		s.vary(a.reset)
+		s.vary(&a.reset)
 	}
 	if !a.Probe || a.Covered || s.fills() {
 		return
@@ -228,7 +228,7 @@ func (s *shape) refuse(b *budget, a *answer) {
 	s.Doubted = true
 	sooner := b.Pause.Stated > a.now && b.Pause.Stated.Sub(a.now) < a.reset.Lead/2-a.reset.Grain
 	switch {
-	case s.Form != sliding && s.Varies && a.reset.after(s.Current) && (sooner && s.Refuted || s.Form == unseen && s.onClock(a)):
+	case s.Form != sliding && s.Varies && a.reset.after(&s.Current) && (sooner && s.Refuted || s.Form == unseen && s.onClock(a)):
 		s.Form = sliding // We came before its first slot.
 		s.count(&answer{reset: a.reset, most: a.most, now: a.now})
 	case s.Form == unseen:

@@ -88,10 +88,7 @@ func judgeKey(q *query, a *account) *learner {
 // ticket must be settled and then released.
 func (s *State) Charge(r *Request, t *Ticket, now Time) {
 	weight := max(s.Weight, 1)
-	*t = Ticket{
-		At: now, Key: r.Key, Account: r.account(), Route: r.Route, Class: r.Class,
-		Meters: t.Meters[:0], Budgets: t.Budgets[:0],
-	}
+	t.open(r, now)
 	key := s.account(t.Key, now)
 	key.Open++
 	t.Slot = key.capped(now)
@@ -107,7 +104,7 @@ func (s *State) Charge(r *Request, t *Ticket, now Time) {
 	}
 	for _, id := range ids {
 		if b := owner.budget(id); b != nil {
-			t.Budgets = append(t.Budgets, b.charge(r, weight, &s.Clock, now))
+			b.charge(t.nextCharge(), r, weight, &s.Clock, now)
 		}
 	}
 	if t.stray() {
@@ -130,6 +127,40 @@ func (s *State) Charge(r *Request, t *Ticket, now Time) {
 		m.charge(n, r.Even, now)
 		t.Meters = append(t.Meters, debit{r.meter(rule), n})
 	}
+}
+
+// Admit charges r if it may go at now, and reports whether it did.
+func (s *State) Admit(r *Request, t *Ticket, now Time) bool {
+	// Most requests have one reported budget with room to spare, and no other gate. This
+	// does for them what Check and Charge would, at less cost.
+	if a, b := s.onlyGate(r); b != nil && b.Rival == 0 && b.Pause.Until <= now {
+		if credit := b.credit(now); credit > b.spare(b.Limit) {
+			t.open(r, now)
+			a.touch(now)
+			a.Open++
+			b.take(t.nextCharge(), 1, credit, now)
+			return true
+		}
+	}
+	if v := s.Check(r, 0, now); !v.Go() {
+		return false
+	}
+	s.Charge(r, t, now)
+	return true
+}
+
+// onlyGate returns the budget of which r takes one request, if nothing else can hold it.
+func (s *State) onlyGate(r *Request) (*account, *budget) {
+	a := s.Accounts[r.Key]
+	if a == nil || len(r.Rules)+len(r.Costs)+len(a.Learners) > 0 || a.Cap > 0 || r.Even || r.Reserve > 0 || s.Weight > 1 {
+		return nil, nil
+	}
+	if rt := a.Routes[r.Route]; rt != nil && len(rt.Budgets) == 1 {
+		if b := a.budget(rt.Budgets[0]); b != nil && b.Unit == dialect.Requests {
+			return a, b
+		}
+	}
+	return nil, nil
 }
 
 // stray reports whether the request may draw on a budget without our knowing which.
@@ -157,10 +188,7 @@ func (s *State) account(id ID, now Time) *account {
 		a = &account{}
 		s.Accounts[id] = a
 	}
-	if now.Sub(a.Used) > forgetAfter {
-		a.Streak = 0
-	}
-	a.Used = now
+	a.touch(now)
 	return a
 }
 

@@ -12,6 +12,8 @@ type Time int64
 // Never is later than any other Time.
 const Never Time = math.MaxInt64
 
+const second = Time(time.Second)
+
 // longest caps every computed duration, so that sums of a few cannot overflow.
 const longest = 20 * 365 * 24 * time.Hour
 
@@ -25,6 +27,9 @@ func (t Time) Add(d time.Duration) Time {
 
 // Sub returns t-u.
 func (t Time) Sub(u Time) time.Duration { return time.Duration(t - u) }
+
+// coarse rounds t up to about a millisecond, so that a busy budget's log has few marks.
+func (t Time) coarse() Time { return t | (1<<20 - 1) }
 
 // scale returns d×f, rounded up and kept between 0 and longest.
 func scale(d time.Duration, f float64) time.Duration {

@@ -1,6 +1,7 @@
 package mirror
 
 import (
+	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -23,13 +24,20 @@ func (t tokens) level(r refill, now Time) float64 {
 	if empty := Time(t); now < empty {
 		return float64(now-empty) / r.Gap
 	}
-	limiter := rate.NewLimiter(rate.Limit(float64(time.Second)/r.Gap), int(r.Burst))
-	limiter.AllowN(time.Unix(0, int64(t)), int(r.Burst))
 	if t == 0 {
 		return float64(r.Burst)
 	}
+	// A limiter has no way to set its level, but one with no room is empty.
+	limiter, empty := limiters.Get().(*rate.Limiter), time.Unix(0, int64(t))
+	defer limiters.Put(limiter)
+	limiter.SetBurstAt(empty, 0)
+	limiter.SetLimitAt(empty, rate.Limit(float64(time.Second)/r.Gap))
+	limiter.SetBurstAt(empty, int(r.Burst))
 	return limiter.TokensAt(time.Unix(0, int64(now)))
 }
+
+// limiters spares rebuilding a limiter its allocation.
+var limiters = sync.Pool{New: func() any { return new(rate.Limiter) }}
 
 // set makes level the number of tokens at now.
 func (t *tokens) set(r refill, level float64, now Time) {

@@ -27,7 +27,7 @@ func newWindow(n int64, per time.Duration, stated bool, now Time) *window {
 // doubted reports whether it is time to find out if the limit was raised. That costs a
 // refusal, so it happens once in many requests.
 func (w *window) doubted(now Time) bool {
-	return w.Passed >= 250 && now.Sub(w.Since) >= 2*w.Per
+	return now.Sub(w.Since) >= 2*w.Per && (w.Passed >= 250 || w.Passed >= 60 && now.Sub(w.Since) >= time.Hour)
 }
 
 func (w *window) hold(q *query, flying int64) hold {

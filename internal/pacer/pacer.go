@@ -60,6 +60,9 @@ func delayOf(v *mirror.Verdict, now mirror.Time) Delay {
 	return d
 }
 
+// lastCall is how long before its deadline a waiter stops taking precautions.
+const lastCall = 5 * time.Second
+
 // longWait is how long a wait that seemed short lasts before it is told of again.
 const longWait = 5 * time.Second
 
@@ -78,13 +81,8 @@ func (p *Pacer) Try(w *queue.Waiter) bool {
 	if p.queue.Len() > 0 {
 		return false
 	}
-	now := p.now()
-	if v := p.state.Check(&w.Request, 0, now); !v.Go() {
-		return false
-	}
 	p.queue.Stamp(w)
-	p.state.Charge(&w.Request, &w.Ticket, now)
-	return true
+	return p.state.Admit(&w.Request, &w.Ticket, p.now())
 }
 
 // Wait blocks until w is charged, for room at most. It returns a [*TimeoutError] as soon
@@ -97,7 +95,7 @@ func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, n
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	now := p.now()
-	w.Deadline, w.Impatient = now.Add(room), now.Add(room/2)
+	w.Deadline, w.Impatient = now.Add(room), now.Add(room-min(room/2, lastCall))
 	w.Stage, w.Watched, w.Request.Hurry = queue.Out, notify != nil, false
 	w.Gone = ctx.Done()
 	if w.Signal == nil {
