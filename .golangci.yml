@@ -15,7 +15,6 @@ linters:
     - nolintlint
     - predeclared
     - revive
-    - thelper
     - unconvert
     - unparam
     - usestdlibvars

@@ -27,6 +27,7 @@ func resize(after time.Duration, l mock.Limit) func(*mock.Mock) {
 }
 
 func TestLimitsThatChangeAreFollowed(t *testing.T) {
+	t.Parallel()
 	changes := func(d mock.Dialect) map[string]scenario {
 		all := make(map[string]scenario)
 		for _, algorithm := range []mock.Algorithm{mock.FixedWindow, mock.TokenBucket} {
@@ -75,6 +76,7 @@ func meddling(edit func(int64, *http.Response)) func(*http.Client) *http.Client 
 }
 
 func TestStrayRefusalsAreSoonForgotten(t *testing.T) {
+	t.Parallel()
 	roomy := mock.Rule{N: 100_000, Per: time.Hour}
 	for name, api := range map[string]mock.API{"silent": mock.Generic(mock.Dialect{}), "reporting": mock.Generic(mock.Dialect{}, roomy)} {
 		for _, strays := range []map[int64]string{{200: ""}, {200: "2"}, {200: "1", 220: "1"}, {200: "", 1200: ""}} {
@@ -100,6 +102,7 @@ func TestStrayRefusalsAreSoonForgotten(t *testing.T) {
 }
 
 func TestHeadersThatStopComingLeaveNoLimit(t *testing.T) {
+	t.Parallel()
 	got, _ := scenario{api: mock.Generic(mock.Dialect{}), requests: 1000, workers: 8}.play(t, meddling(func(n int64, resp *http.Response) {
 		if n <= 10 {
 			resp.Header.Set("X-RateLimit-Limit", "20")
@@ -113,6 +116,7 @@ func TestHeadersThatStopComingLeaveNoLimit(t *testing.T) {
 }
 
 func TestBudgetsInOtherUnitsPace(t *testing.T) {
+	t.Parallel()
 	tokens := func(r *http.Request) int { n, _ := strconv.Atoi(r.URL.Query().Get("tokens")); return n }
 	job := func(told bool, cost func(i int) int) func(int) *http.Request {
 		return func(i int) *http.Request {
@@ -141,6 +145,7 @@ func TestBudgetsInOtherUnitsPace(t *testing.T) {
 }
 
 func TestSeveralBudgetsOnOneRequest(t *testing.T) {
+	t.Parallel()
 	all := make(map[string]scenario)
 	for _, headers := range []mock.Headers{mock.IETF10, mock.IETF07, mock.XRateLimit} {
 		all[string(headers)] = scenario{requests: 1500, api: mock.Generic(mock.Dialect{Headers: headers},
@@ -150,6 +155,7 @@ func TestSeveralBudgetsOnOneRequest(t *testing.T) {
 }
 
 func TestReportedConcurrencyCapsRequestsInFlight(t *testing.T) {
+	t.Parallel()
 	for _, headers := range []mock.Headers{mock.XRateLimit, mock.IETF10} {
 		s := scenario{requests: 1000, workers: 64, api: mock.Generic(mock.Dialect{Headers: headers},
 			mock.Rule{Name: "rate", N: 400, Per: time.Minute}, mock.Rule{Name: "slots", Algorithm: mock.Concurrency, N: 10})}
@@ -160,6 +166,7 @@ func TestReportedConcurrencyCapsRequestsInFlight(t *testing.T) {
 }
 
 func TestEndlessNewRoutesShareTheirBudget(t *testing.T) {
+	t.Parallel()
 	slug := func(i int) *http.Request {
 		return sim.Get(fmt.Sprintf("http://api.test/wiki/%c%c%c", 'a'+i%26, 'a'+i/26%26, 'a'+i/676), "key")(i)
 	}
@@ -171,6 +178,7 @@ func TestEndlessNewRoutesShareTheirBudget(t *testing.T) {
 }
 
 func TestEqualLimitsOfDifferentRoutesAreToldApart(t *testing.T) {
+	t.Parallel()
 	rule := func(class string) mock.Rule {
 		return mock.Rule{Name: class, N: 100, Per: time.Minute, Classes: []string{class}}
 	}
@@ -181,6 +189,7 @@ func TestEqualLimitsOfDifferentRoutesAreToldApart(t *testing.T) {
 }
 
 func TestEvenPacingSpreadsRequests(t *testing.T) {
+	t.Parallel()
 	hourly := mock.Generic(mock.Dialect{}, mock.Rule{N: 60, Per: time.Hour})
 	for name, tt := range map[string]struct {
 		api  mock.API

@@ -25,7 +25,7 @@ func keyedRequest(host string) *http.Request {
 		"Authorization: Bearer sk_live_4eC39HqLyjWDarjtT1zdp7dc", "Accept: application/json")
 }
 
-func roundTrip(tb testing.TB, rt http.RoundTripper, req *http.Request) { //nolint:thelper // Helper would be most of the time measured.
+func roundTrip(tb testing.TB, rt http.RoundTripper, req *http.Request) {
 	resp, err := rt.RoundTrip(req)
 	if err != nil {
 		tb.Error(err)

@@ -1,4 +1,3 @@
-//nolint:thelper // What is passed to bubble is a test, not a helper.
 package politely_test
 
 import (

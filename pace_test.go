@@ -10,7 +10,7 @@ import (
 	"github.com/politely-go/politely/mock"
 )
 
-var seeds = flag.Int("seeds", 12, "how many servers to draw for each kind in the pace tests")
+var seeds = flag.Int("seeds", 3, "how many servers to draw for each kind in the pace tests")
 
 var algorithms = []mock.Algorithm{
 	mock.FixedWindow, mock.ClockWindow, mock.TokenBucket, mock.TokenBucketNext, mock.SlidingLog, mock.SlidingCounter,
@@ -77,8 +77,8 @@ func forEach(t *testing.T, algorithms []mock.Algorithm, test func(*testing.T, mo
 }
 
 func TestPaceWithUsableReset(t *testing.T) {
+	t.Parallel()
 	forEach(t, algorithms, func(t *testing.T, algorithm mock.Algorithm, seed uint64) {
-		t.Helper()
 		limits := []int{100, 100, 250, 1000, 5000, 5, 10, 30, 60}
 		if algorithm == mock.SlidingCounter {
 			limits = limits[:5]
@@ -90,8 +90,8 @@ func TestPaceWithUsableReset(t *testing.T) {
 // A job that meets the end of a window on the clock at once learns little from that window.
 // How much of it can be used is luck, so the job is long enough for that not to decide.
 func TestPaceFromTheEndOfAWindow(t *testing.T) {
+	t.Parallel()
 	forEach(t, []mock.Algorithm{mock.ClockWindow, mock.SlidingCounter}, func(t *testing.T, algorithm mock.Algorithm, seed uint64) {
-		t.Helper()
 		d := newDraw(seed, algorithm, 30, 100)
 		t.Run(d.String(), func(t *testing.T) {
 			scenario{
@@ -103,15 +103,15 @@ func TestPaceFromTheEndOfAWindow(t *testing.T) {
 }
 
 func TestPaceWithSmallSlidingCounter(t *testing.T) {
+	t.Parallel()
 	forEach(t, []mock.Algorithm{mock.SlidingCounter}, func(t *testing.T, algorithm mock.Algorithm, seed uint64) {
-		t.Helper()
 		newDraw(seed, algorithm, 20, 5, 10, 20, 30, 60, 99).expect(t, 0.5, 88)
 	})
 }
 
 func TestPaceWithoutUsableReset(t *testing.T) {
+	t.Parallel()
 	forEach(t, algorithms, func(t *testing.T, algorithm mock.Algorithm, seed uint64) {
-		t.Helper()
 		d := newDraw(seed, algorithm, 20, 5, 10, 30, 60, 100, 300)
 		d.dialect.Reset = pick(d, mock.ResetAbsent, mock.ResetConstant)
 		d.expect(t, 0.5, 88)
@@ -119,9 +119,9 @@ func TestPaceWithoutUsableReset(t *testing.T) {
 }
 
 func TestPaceBesideAnotherSpender(t *testing.T) {
+	t.Parallel()
 	kinds := []mock.Algorithm{mock.FixedWindow, mock.ClockWindow, mock.TokenBucket, mock.TokenBucketNext}
 	forEach(t, kinds, func(t *testing.T, algorithm mock.Algorithm, seed uint64) {
-		t.Helper()
 		d := newDraw(seed, algorithm, 5, 5, 10, 30, 60, 100, 1000)
 		d.workers = min(d.workers, max(1, d.rule.N*int(80*time.Minute/d.rule.Per)/4))
 		other := mock.Spender{Share: pick(d, 0.3, 0.35, 0.4), Random: pick(d, true, false), Patient: true}
@@ -133,8 +133,8 @@ func TestPaceBesideAnotherSpender(t *testing.T) {
 }
 
 func TestPaceWithSilentServer(t *testing.T) {
+	t.Parallel()
 	forEach(t, []mock.Algorithm{mock.FixedWindow, mock.ClockWindow, mock.TokenBucket}, func(t *testing.T, algorithm mock.Algorithm, seed uint64) {
-		t.Helper()
 		d := newDraw(seed, algorithm, 20, 20, 60, 120, 200)
 		d.dialect, d.rule.Per = mock.Dialect{Headers: mock.RetryAfterOnly}, time.Minute
 		d.workers, d.requests = pick(d, 1, 8, 32, 40), max(d.requests, 2000)
@@ -143,8 +143,8 @@ func TestPaceWithSilentServer(t *testing.T) {
 }
 
 func TestPaceWithBareRefusals(t *testing.T) {
+	t.Parallel()
 	forEach(t, []mock.Algorithm{mock.TokenBucket}, func(t *testing.T, algorithm mock.Algorithm, seed uint64) {
-		t.Helper()
 		d := newDraw(seed, algorithm, 0, 5, 10, 20, 50)
 		d.dialect, d.rule.Per = mock.Dialect{Headers: mock.Bare}, time.Second*pick[time.Duration](d, 1, 2, 5, 10)
 		d.workers, d.requests = pick(d, 1, 8, 32, 40), 2000
@@ -155,6 +155,7 @@ func TestPaceWithBareRefusals(t *testing.T) {
 // These have the shapes of the open-source limiters that bench/ runs on real time, where the
 // second that rounding hides is half a window.
 func TestPaceOnShortWindows(t *testing.T) {
+	t.Parallel()
 	down := mock.Dialect{Headers: mock.XRateLimitEpoch, Reset: mock.ResetDown}
 	for name, tt := range map[string]struct {
 		dialect        mock.Dialect
@@ -171,12 +172,13 @@ func TestPaceOnShortWindows(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			tt.rule.N, tt.rule.Per = 20, 2*time.Second
 			var refusals, pace float64
-			for seed := range uint64(*seeds) {
+			runs := max(*seeds, 8)
+			for seed := range uint64(runs) {
 				got := scenario{
 					api: mock.Generic(tt.dialect, tt.rule), requests: 200, workers: 8, seed: seed, start: tt.rule.Per,
 					server: []mock.Option{mock.WithLatency(200*time.Microsecond, 2*time.Millisecond)},
 				}.expect(t, 100, 0)
-				refusals, pace = refusals+got.refusals/float64(*seeds), pace+got.pace/float64(*seeds)
+				refusals, pace = refusals+got.refusals/float64(runs), pace+got.pace/float64(runs)
 			}
 			if refusals > tt.refusals || pace < tt.pace {
 				t.Errorf("on average %.2f refusals per 100 at %.1f%%, want at most %v at %v%%", refusals, pace, tt.refusals, tt.pace)

@@ -86,6 +86,7 @@ func managedDevJob(named bool, keys []string) func(int) *http.Request {
 }
 
 func TestAPIsThatReportNeedNoOptions(t *testing.T) {
+	t.Parallel()
 	atOnce := []mock.Option{mock.WithAlgorithm(mock.FixedWindow)}
 	expectEach(t, map[string]scenario{
 		"Hivelocity":             {api: mock.Hivelocity(), requests: 3*3600 + 500},
@@ -98,6 +99,7 @@ func TestAPIsThatReportNeedNoOptions(t *testing.T) {
 }
 
 func TestProfilesOfAPIsThatReport(t *testing.T) {
+	t.Parallel()
 	smallTeam := append(together(twoKeys...), mock.WithLimit(mock.Limit{Name: "team", N: 1200}))
 	managed := func(named bool, keys []string, requests int, server ...mock.Option) scenario {
 		return scenario{api: mock.ManagedDev(), server: server, client: using(profile.ManagedDev()), requests: requests, request: managedDevJob(named, keys)}
@@ -124,6 +126,7 @@ func TestProfilesOfAPIsThatReport(t *testing.T) {
 }
 
 func TestKatavenProfile(t *testing.T) {
+	t.Parallel()
 	kataven := using(profile.Kataven())
 	expectEach(t, map[string]scenario{
 		"one key":               {api: mock.Kataven(), client: kataven, requests: 3500},
@@ -133,6 +136,7 @@ func TestKatavenProfile(t *testing.T) {
 }
 
 func TestWarmHubProfile(t *testing.T) {
+	t.Parallel()
 	scenarios := map[string]scenario{
 		"anonymous": {api: mock.WarmHub(), client: using(profile.WarmHub(profile.WarmHubFree)), requests: 3500, request: anonymousJob},
 		"reads beside unnamed commits": {
@@ -169,6 +173,7 @@ func TestWarmHubProfile(t *testing.T) {
 }
 
 func TestSilentAPIsWithoutTheirProfiles(t *testing.T) {
+	t.Parallel()
 	commits := mix(false, oneKey, operation{http.MethodPost, "/things", "commit", 1})
 	expectEach(t, map[string]scenario{
 		"WarmHub anonymous":          {api: mock.WarmHub(), requests: 2000, workers: 40, request: anonymousJob},
@@ -181,6 +186,7 @@ func TestSilentAPIsWithoutTheirProfiles(t *testing.T) {
 }
 
 func TestUnknownTierFailsEveryRequest(t *testing.T) {
+	t.Parallel()
 	for want, p := range map[string]politely.Profile{"WarmHub has no tier 7": profile.WarmHub(7), "Cloudsmith has no plan -1": profile.Cloudsmith(-1)} {
 		res, _ := scenario{api: mock.WarmHub(), requests: 1}.play(t, func(c *http.Client) *http.Client { return politely.Wrap(c, using(p)...) })
 		if res.Err == nil || !strings.Contains(res.Err.Error(), want) {

@@ -26,10 +26,10 @@ type drip struct {
 
 // speed returns the rate after served successes, as a multiple of the measured one.
 func (d *drip) speed(served int64) float64 {
-	x := float64(served) / d.Horizon
-	// If the measure was right, a refusal has come well before twice the horizon.
-	overdue := max(x-1.8, 0)
-	return 1 - d.Margin + d.Margin*math.Pow(x, min(2+d.Horizon/100, 5)) + overdue*overdue
+	x, power := float64(served)/d.Horizon, min(2+d.Horizon/100, 5)
+	// If the measure was right, what was left unspent at first is used up by this point.
+	overdue := max(x-math.Pow(power+1, 1/power), 0)
+	return 1 - d.Margin + d.Margin*math.Pow(x, power) + min(d.Horizon/10, 6)*overdue*overdue
 }
 
 // empty leaves one token for when the budget opens.
@@ -94,7 +94,7 @@ func (d *drip) measure(l *learner, wait time.Duration, now Time) {
 	d.Margin = min(max(0.5/served, 0.02), 0.25)
 	// A refusal costs a pause as well, so space them out in time as well as in requests.
 	// But where requests are rare, a raised limit must not go unnoticed for hours.
-	most := min(max(float64(time.Hour)/d.Gap, 50), 300)
+	most := min(max(float64(time.Hour/2)/d.Gap, 40), 300)
 	d.Horizon = min(max(5*served, 5), max(most, 20*float64(wait)/d.Gap))
 }
 

@@ -154,9 +154,7 @@ func (s *shape) classify(b *budget, a *answer) {
 		if s.Form == stepped && room < b.Limit {
 			b.suspect() // Someone was at the new window before us.
 		}
-		// After a window that we hardly used, or missed, every algorithm has room.
-		missed := a.reset.Lead > a.reset.Grain && a.reset.since(&s.Current) >= 2*a.reset.Lead
-		if s.Form == unseen && !(missed && a.reset.Stamp != 0) || s.Form != unseen && 2*s.Count > b.Limit && (s.Form != sliding || room >= b.Limit) {
+		if s.refilled(b, a, room) {
 			s.Form = stepped
 		}
 	case s.Form == logged || s.Form == sliding:
@@ -168,6 +166,19 @@ func (s *shape) classify(b *budget, a *answer) {
 		s.Form = sliding
 	default:
 		s.Form, s.Doubted = partial, s.Doubted || roomy || s.Whole
+	}
+}
+
+// refilled reports whether the room that a probe found proves a window that refills at once.
+// After a window that we missed, or hardly used, every algorithm has room.
+func (s *shape) refilled(b *budget, a *answer, room int64) bool {
+	switch r := &a.reset; s.Form {
+	case unseen:
+		return r.Stamp == 0 || r.Lead <= r.Grain || r.since(&s.Current) < 2*r.Lead
+	case sliding:
+		return 2*s.Count > b.Limit && room >= b.Limit
+	default:
+		return 2*s.Count > b.Limit
 	}
 }
 
