@@ -97,8 +97,8 @@ func (b *budget) enter(a *answer) {
 		b.Edge, b.Moved, b.Reset = a.least, b.Sent, a.reset
 		return
 	case a.most < b.Edge && a.Edge >= b.Edge:
+		b.missing(b.Edge-a.most, a)
 		b.Edge, b.Cut = a.most, b.Sent
-		b.suspect()
 	}
 	switch old := &b.Reset; {
 	case old.Late <= a.sent:
@@ -117,13 +117,26 @@ func (b *budget) enter(a *answer) {
 // suspect notes a trace of another spender. Enough answers without one clear its name.
 func (b *budget) suspect() { b.Rival = max(500, 3*min(b.Limit, 10_000)) }
 
+// missing notes that n units are gone which the ledger cannot account for. One or two may be a
+// request of ours that was charged elsewhere, so those count only if it happens again soon.
+func (b *budget) missing(n int64, a *answer) {
+	const probation = 32 // answers
+	switch {
+	case a.now < b.Murky:
+	case b.Rival == 0 && n <= 2*a.N && b.Served < probation+b.Limit:
+		b.Rival = probation
+	default:
+		b.suspect()
+	}
+}
+
 // learn updates what is known of how the budget refills, from a success.
 func (b *budget) learn(a *answer) {
 	if b.Shape.fills() && b.Served > 1 && a.sent >= b.Heard {
 		// Less than a bucket must have gained means that someone else took some.
 		gained := int64(float64(a.sent.Sub(b.Heard)) / b.Shape.Gap)
-		if a.Number > 0 && a.most < a.Edge+gained && a.remaining+a.N < b.Limit-(b.flying()) {
-			b.suspect()
+		if a.Number > 0 && a.most < a.Edge+gained && a.remaining+a.N < b.Limit-b.flying() {
+			b.missing(a.Edge+gained-a.most, a)
 		}
 	}
 	b.Shape.observe(b, a)

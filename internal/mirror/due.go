@@ -148,8 +148,9 @@ func (b *budget) span() time.Duration {
 		return 0
 	case s.Form == stepped && s.Openings == 1, s.Form != stepped && s.Span < 10*b.Reset.Grain:
 		return 0
-	case s.Span%(5*time.Second) == time.Second && s.Span > time.Second && s.Span < 50*time.Second:
-		// A second matters here, and 31 s is far more likely 30 s rounded up than itself.
+	case s.Span%(5*time.Second) == time.Second && s.Span > time.Second && (s.Span < 50*time.Second || s.Span == 61*time.Second):
+		// A second matters here, and 61 s is far more likely a minute rounded up than itself.
+		// If not, one refusal ends the guess.
 		return s.Span - time.Second
 	default:
 		return s.Span

@@ -106,6 +106,9 @@ func (e *settlement) hear(id ID, bucket *dialect.Bucket) {
 		a.charge = *ch
 	} else {
 		a.charge = b.adopt(b.demand(e.Request, 1).cost, a.remaining, e.strays(id), e.At, e.now)
+		if len(e.owner.Contacts) > 1 {
+			b.Murky = e.now.Add(b.patience()) // Other new routes may turn out the same.
+		}
 	}
 
 	b.hear(&a, bucket, e.Refusal != nil)
