@@ -17,7 +17,7 @@ func (b *budget) contested() bool {
 	case !b.usable():
 		return b.Blind.Gap > 0
 	default:
-		return s.fills() || s.Form == sliding || s.Form >= partial && s.Roomy == 0 && !s.Whole
+		return s.fills() || s.Form == sliding || s.Form >= partial && s.Roomy == 0 && s.Lean > 0 && !s.Whole
 	}
 }
 
@@ -75,6 +75,8 @@ func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
 		if !b.Reset.distant() && s.Longest <= 2*b.Reset.Grain {
 			short = min(short, 4)
 		}
+		// Were it a window after all, each reset missed would be lost, so work up to many.
+		short = min(short, float64(2*s.Lean))
 		due = b.Heard.Add(min(scale(s.Longest, short), max(2*s.Longest, 30*time.Minute)))
 	case credit >= d.need:
 		// Scout: by then a sliding counter has made room for one more.

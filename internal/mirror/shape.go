@@ -52,9 +52,11 @@ type shape struct {
 	Turned bool `json:"turned,omitempty"`
 	// Cap is the most that the edge can be until the current reset, if this is a window.
 	Cap int64 `json:"cap,omitempty"`
-	// Roomy is above 0 if one of the last few resets freed more than a bucket's next token.
+	// Roomy is above 0 if one of the last few resets freed more than a bucket's next token,
+	// and Lean counts those in a row that did not.
 	// Whole is set once the leads have proved to be those of a whole window.
 	Roomy int  `json:"roomy,omitempty"`
+	Lean  int  `json:"lean,omitempty"`
 	Whole bool `json:"whole,omitempty"`
 }
 
@@ -138,8 +140,9 @@ func (s *shape) classify(b *budget, a *answer) {
 	room := a.remaining + a.N + b.flying()
 	resets := ratio(int64(a.now.Sub(b.Asked)), int64(max(s.Longest-2*a.reset.Grain-a.reset.noise(), 1)))
 	roomy := a.reset.distant() && float64(a.least-b.Ceiling) > 1.3*(resets+1)
-	if s.Roomy = max(s.Roomy-1, 0); roomy {
-		s.Roomy, s.Whole = 4, s.Whole || room >= b.Limit
+	s.Roomy, s.Lean = max(s.Roomy-1, 0), min(s.Lean+1, 8)
+	if roomy {
+		s.Roomy, s.Lean, s.Whole = 4, 0, s.Whole || room >= b.Limit
 	}
 	switch {
 	case a.Covered:
