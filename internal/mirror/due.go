@@ -55,7 +55,7 @@ func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
 	case b.told() && !b.contested():
 		// Retry-After outranks a reset. If a short one fails again, someone is beating us to
 		// each credit, and a few have to gather.
-		again := scale(min(b.Pause.Stated.Sub(b.Heard), time.Minute), 4*float64(min(b.Strikes-1, 3)))
+		again := scale(min(max(b.Pause.Stated.Sub(b.Heard), b.Reset.Lead, s.First), time.Minute), 4*float64(min(b.Strikes-1, 3)))
 		if b.Served == 0 || s.Form == stepped {
 			again = 0
 		}
