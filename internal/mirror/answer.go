@@ -53,7 +53,7 @@ func (b *budget) lose(ch *charge, free bool, now Time) {
 func (b *budget) adopt(cost, remaining, strays int64, sent, now Time) charge {
 	b.Sent += cost
 	b.Price.Begun++
-	if b.flying() == cost && b.Heard <= sent {
+	if b.flying() == cost && b.Heard <= sent && b.Heard < now {
 		// Nothing that the ledger knows is as recent as this answer.
 		b.Edge, b.Low, b.Reset = b.Sent+remaining-strays*cost, unheard, reset{}
 	}

@@ -120,7 +120,7 @@ func (l *learner) settle(weight int64, served bool, sent, now Time) {
 	for _, w := range l.Windows {
 		w.land(weight, served, sent, now)
 	}
-	if served && sent >= l.Refused {
+	if served && !l.overtaken(sent) {
 		l.Served++
 		if l.Drip.outgrown(l.Served) {
 			l.Drip, l.Resumed = drip{Since: l.Drip.Since}, now.Add(-8*l.step())
@@ -128,12 +128,16 @@ func (l *learner) settle(weight int64, served bool, sent, now Time) {
 	}
 }
 
+// overtaken reports whether a request was in flight when the run began. A refusal pauses
+// everyone, so that includes one that left at the same reading of the clock.
+func (l *learner) overtaken(sent Time) bool { return sent <= l.Refused }
+
 // refuse learns from the refusal of a request that left at sent.
 func (l *learner) refuse(r *dialect.Refusal, jitter time.Duration, sent, now Time) {
 	wait := r.Wait
 	switch {
 	case wait > 0:
-	case sent < l.Refused:
+	case l.overtaken(sent):
 		return
 	case l.Refused != 0 && l.Served == 0:
 		wait = min(3*l.Wait, maxBarePause)
@@ -146,7 +150,7 @@ func (l *learner) refuse(r *dialect.Refusal, jitter time.Duration, sent, now Tim
 	l.Pause.extend(wait, jitter, now)
 	explained := r.Limit > 0 && r.Window > 0 && l.state(r.Limit, r.Window, now)
 	l.Trip = max(l.Trip, now.Sub(sent))
-	if sent < l.Refused {
+	if l.overtaken(sent) {
 		// It was in flight when the run began. Where refusals count, it has put the start off.
 		l.Wait = min(l.Wait, wait)
 		l.Drip.Since = max(l.Drip.Since, l.Pause.Stated.Add(-l.Wait-l.Trip))
