@@ -1,6 +1,7 @@
 package mirror
 
 import (
+	"math"
 	"sync"
 	"time"
 
@@ -41,7 +42,8 @@ var limiters = sync.Pool{New: func() any { return new(rate.Limiter) }}
 
 // set makes level the number of tokens at now.
 func (t *tokens) set(r refill, level float64, now Time) {
-	*t = tokens(now.Add(r.span(-level) - r.span(level)))
+	// Rounding up each time would add up over a burst, and send the next request early.
+	*t = tokens(now.Add(-time.Duration(min(max(math.Round(level*r.Gap), -float64(longest)), float64(longest)))))
 }
 
 // take removes n tokens, whether or not they are there.
