@@ -58,7 +58,7 @@ func (b *budget) adopt(cost, remaining, strays int64, sent, now Time) charge {
 		b.Edge, b.Low, b.Reset = b.Sent+remaining-strays*cost, unheard, reset{}
 	}
 	b.Edge, b.Moved = min(b.Edge, b.Sent+remaining), b.Sent
-	if strays > 0 {
+	if b.Unseen = strays * cost; strays > 0 {
 		b.Murky = now.Add(b.patience())
 	}
 	// As an ordinary charge, but one that can neither raise the edge nor show a rival.
@@ -92,9 +92,13 @@ func (b *budget) hear(a *answer, bucket *dialect.Bucket, refused bool) {
 // enter moves the edge, and keeps the reset that promises the next credit beyond it.
 func (b *budget) enter(a *answer) {
 	fresh := a.Number > b.Moved // It left after the edge was proved.
+	proved := a.least
+	if a.sent < b.Murky {
+		proved -= b.Unseen // They may have been counted after this one.
+	}
 	switch {
-	case a.least > b.Edge && a.Number > b.Cut:
-		b.Edge, b.Moved, b.Reset = a.least, b.Sent, a.reset
+	case proved > b.Edge && a.Number > b.Cut:
+		b.Edge, b.Moved, b.Reset = proved, b.Sent, a.reset
 		return
 	case a.most < b.Edge && a.Edge >= b.Edge:
 		b.missing(b.Edge-a.most, a)

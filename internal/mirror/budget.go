@@ -38,6 +38,8 @@ type budget struct {
 	Low int64 `json:"low"`
 	// Murky is a time until which requests that we did not charge here may still land.
 	Murky Time `json:"murky,omitempty"`
+	// Unseen is how much those requests may take.
+	Unseen int64 `json:"unseen,omitempty"`
 	// Rival counts down the answers for which another spender is still feared.
 	Rival int64 `json:"rival,omitempty"`
 
