@@ -117,6 +117,9 @@ func (b *budget) credit(now Time) int64 {
 // patience is how long an answer may take before we stop waiting for it.
 func (b *budget) patience() time.Duration { return max(time.Second, 4*b.Trip) }
 
+// probePatience is the same for a probe, since a second one would likely be refused.
+const probePatience = 5 * time.Second
+
 // A demand is what a request asks of a budget.
 type demand struct {
 	cost    int64 // what it is charged
@@ -183,6 +186,9 @@ func (b *budget) holdProbe(d demand, credit int64, c *clock, now Time) hold {
 		wait := b.patience()
 		if b.flying() >= b.Limit {
 			wait = max(wait, b.Shape.Longest)
+		} else if credit < 0 && b.Asked < b.LastSent {
+			// A probe is out, and may have taken all that came.
+			wait = max(wait, min(b.period(), probePatience))
 		}
 		if answered := b.LastSent.Add(wait); now < answered {
 			return awaiting(Spent, answered, now)
