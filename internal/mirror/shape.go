@@ -242,7 +242,7 @@ func (s *shape) refuse(b *budget, a *answer) {
 	s.Doubted = true
 	sooner := b.Pause.Stated > a.now && b.Pause.Stated.Sub(a.now) < a.reset.Lead/2-a.reset.Grain
 	switch {
-	case s.Form != sliding && s.Varies && a.reset.after(&s.Current) && (sooner && s.Refuted || s.Form == unseen && s.onClock(a)):
+	case s.Form != sliding && s.Varies && a.reset.after(&s.Current) && (s.Refuted && (sooner || b.Rival == 0) || s.Form == unseen && s.onClock(a)):
 		s.Form = sliding // We came before its first slot.
 		s.count(&answer{reset: a.reset, most: a.most, now: a.now})
 	case s.Form == unseen:
