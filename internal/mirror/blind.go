@@ -56,7 +56,8 @@ func (l *blind) spare(limit int64) int64 {
 
 // oldest returns when the request was answered whose ageing would make room for need.
 func (b *budget) oldest(need int64) Time {
-	if at := b.Log.nthLast(b.Limit - need + 1); at != 0 || len(b.Log.Marks) == 0 {
+	// What is in flight takes room too, but is not in the log yet.
+	if at := b.Log.nthLast(max(b.Limit-need+1-b.flying(), 1)); at != 0 || len(b.Log.Marks) == 0 {
 		return at
 	}
 	return b.Log.Marks[0].At
