@@ -1,6 +1,7 @@
 package mirror
 
 import (
+	"slices"
 	"time"
 
 	"github.com/politely-go/politely/internal/dialect"
@@ -168,12 +169,18 @@ func (l *learner) refuse(r *dialect.Refusal, jitter time.Duration, sent, now Tim
 			explained = w.refuse(l.Pause.Stated, wait, now)
 		}
 	}
-	if !explained && l.Refused != 0 {
+	if !explained && l.Refused != 0 && !l.outer(wait) {
 		l.measure(opened, r.Wait, now)
 	}
 	l.Refused, l.Wait, l.Resumed, l.Served, l.Idled = now, wait, 0, 0, false
 	l.Drip.Since = now
 	l.Drip.empty(l.Pause.Stated)
+}
+
+// outer reports whether a refusal comes from a longer window than the one that began the run,
+// of which the run is then only the tail.
+func (l *learner) outer(wait time.Duration) bool {
+	return slices.ContainsFunc(l.Windows, func(w *window) bool { return w.covers(l.Wait) && !w.covers(wait) })
 }
 
 // measure learns from a run that began when the budget opened and has ended at now.

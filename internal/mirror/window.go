@@ -67,13 +67,16 @@ func (w *window) land(weight int64, served bool, sent, now Time) {
 	}
 }
 
+// covers reports whether the window can be the cause of so long a wait.
+func (w *window) covers(wait time.Duration) bool { return wait <= w.Per+w.Per/8+time.Second }
+
 // refuse corrects the window after a refusal that asked to wait until opens, and
 // reports whether the window accounts for it.
 func (w *window) refuse(opens Time, wait time.Duration, now Time) bool {
 	// The wait is rounded, so leave out what may belong to the window before.
 	count := w.Log.since(opens.Add(-w.Per - min(w.Per/8, 2*time.Second)))
 	switch {
-	case wait > w.Per+w.Per/8+time.Second || w.Born == now:
+	case !w.covers(wait) || w.Born == now:
 		return false
 	case w.Trying && w.Stated > 0 && count <= w.Stated+w.Stated/8:
 		w.N = w.Stated
