@@ -53,6 +53,10 @@ func (b *budget) lose(ch *charge, free bool, now Time) {
 func (b *budget) adopt(cost, remaining, strays int64, sent, now Time) charge {
 	b.Sent += cost
 	b.Price.Begun++
+	answers := b.Price.Answered
+	if b.Heard > sent {
+		answers = 0 // It may have been counted before any of them.
+	}
 	if b.flying() == cost && b.Heard <= sent && b.Heard < now {
 		// Nothing that the ledger knows is as recent as this answer.
 		b.Edge, b.Low, b.Reset = b.Sent+remaining-strays*cost, unheard, reset{}
@@ -62,7 +66,7 @@ func (b *budget) adopt(cost, remaining, strays int64, sent, now Time) charge {
 		b.Murky = now.Add(b.patience())
 	}
 	// As an ordinary charge, but one that can neither raise the edge nor show a rival.
-	return charge{Budget: b.ID, N: cost, Done: b.Edge - cost - remaining, Answers: b.Price.Answered}
+	return charge{Budget: b.ID, N: cost, Done: b.Edge - cost - remaining, Answers: answers}
 }
 
 // hear settles a request with the figures that its response gave.

@@ -44,6 +44,10 @@ func (p *price) observe(b *budget, a *answer, refused bool) {
 	switch {
 	case refused:
 		p.Peak = max(p.Peak, float64(a.remaining+1))
+		if float64(a.remaining) >= 2*p.Mean {
+			// The price is far off, and a crowd in flight can never correct it. Measure anew.
+			p.Mean, p.Samples = p.Peak, min(p.Samples, 1)
+		}
 	case p.Samples == 0:
 		p.Mean, p.Samples = float64(b.Limit-a.remaining), 1
 	case fell < 0 || a.Probe && !b.Shape.fills():
