@@ -1,6 +1,7 @@
 package mirror
 
 import (
+	"slices"
 	"time"
 
 	"github.com/politely-go/politely/internal/dialect"
@@ -22,12 +23,13 @@ func (a *account) coverage(r *Request, budgets []ID) coverage {
 	if r.Lead == nil {
 		return c
 	}
+	// One server has one algorithm, and a class that is little used may never show it.
+	c.flows = slices.ContainsFunc(a.Budgets, (*budget).flows)
 	for _, id := range budgets {
 		b := a.budget(id)
 		if b == nil || b.Unit != dialect.Requests {
 			continue
 		}
-		c.flows = c.flows || b.Shape.fills()
 		match := r.Lead
 		for i := range r.Rules {
 			if rule := &r.Rules[i]; rule.Assumed && rule.Per == b.Window && b.Window != 0 && match.Per != b.Window {
@@ -37,6 +39,13 @@ func (a *account) coverage(r *Request, budgets []ID) coverage {
 		c.rules |= r.bit(match)
 	}
 	return c
+}
+
+// flows reports whether the budget refills continuously: its reset is when it is full, or has
+// come and gone without ever being near a window away, and so is that of the next token.
+func (b *budget) flows() bool {
+	s := &b.Shape
+	return b.Unit == dialect.Requests && (s.fills() || s.Period > 0 && s.Longest < b.Window/4)
 }
 
 func (p *Plan) bit(rule *Rule) uint64 {
