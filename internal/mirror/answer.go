@@ -52,6 +52,7 @@ func (b *budget) lose(ch *charge, free bool, now Time) {
 // it. Up to strays others may be in flight likewise.
 func (b *budget) adopt(cost, remaining, strays int64, sent, now Time) charge {
 	b.Sent += cost
+	b.Trip = max(b.Trip, now.Sub(sent)) // The others may well take as long.
 	b.Price.Begun++
 	answers := b.Price.Answered
 	if b.Heard > sent {
