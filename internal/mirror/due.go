@@ -119,7 +119,7 @@ func (b *budget) dueAtReset(d demand, c *clock) Time {
 			due = own
 		}
 	}
-	if b.Served == 0 || s.Form == stepped || s.Form == logged || b.Rival > 0 {
+	if b.Served == 0 || s.Form == stepped || s.Form == logged || b.Rival > 0 || b.flows() {
 		return due
 	}
 
