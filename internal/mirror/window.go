@@ -41,8 +41,9 @@ func (w *window) hold(q *query, flying int64) hold {
 	if flying > 0 {
 		return awaiting(Spent, h.wake, q.now)
 	}
-	// A slot that is about to open anyway would prove nothing.
-	if h.wake.Sub(q.now) < w.Per/8 && q.ahead == 0 {
+	// A slot that is about to open anyway would prove nothing. But once our requests have
+	// spread out, one always is.
+	if h.wake.Sub(q.now) < w.Per/8 && q.ahead == 0 && w.Passed < 300+w.N {
 		return h
 	}
 	return hold{}
