@@ -76,6 +76,10 @@ func (w *window) covers(wait time.Duration) bool { return wait <= w.Per+w.Per/8+
 func (w *window) refuse(opens Time, wait time.Duration, now Time) bool {
 	// The wait is rounded, so leave out what may belong to the window before.
 	count := w.Log.since(opens.Add(-w.Per - min(w.Per/8, 2*time.Second)))
+	if wait >= w.Per {
+		// Some servers always name a whole window, which says nothing of where it began.
+		count = max(count, min(w.Log.since(now.Add(-w.Per)), w.N))
+	}
 	switch {
 	case !w.covers(wait) || w.Born == now:
 		return false
