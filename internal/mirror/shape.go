@@ -78,7 +78,7 @@ func (s *shape) observe(b *budget, a *answer) {
 	if a.Probe && a.Prompt && !s.fills() {
 		s.classify(b, a)
 	}
-	s.fitBucket(a, used, b.Limit)
+	s.fitBucket(b, a, used)
 	if used <= a.N {
 		s.open(&a.reset)
 	}
@@ -99,7 +99,7 @@ func (s *shape) vary(r *reset) {
 	s.Varies = s.Varies || (r.Lead-s.First).Abs() > r.noise()
 }
 
-func (s *shape) fitBucket(a *answer, used, limit int64) {
+func (s *shape) fitBucket(b *budget, a *answer, used int64) {
 	if s.Refuted {
 		return
 	}
@@ -110,13 +110,21 @@ func (s *shape) fitBucket(a *answer, used, limit int64) {
 		s.Gap = most
 	}
 	s.MinGap = max(s.MinGap, least)
+	if used > s.FirstUsed {
+		// The lead's growth has to fit as well, which it does not if the bucket holds less than its limit.
+		growth := a.reset.Lead - s.First - a.reset.Grain - a.reset.noise() - 2*b.Trip
+		s.MinGap = max(s.MinGap, float64(growth)/float64(used-s.FirstUsed+1))
+	}
 	if s.Refuted = s.MinGap > s.Gap*1.1; s.Refuted {
 		s.Repaid = history{}
 		return
 	}
-	s.Repaid.add(a.reset.Late.coarse(), a.N, limit)
+	s.Repaid.add(a.reset.Late.coarse(), a.N, b.Limit)
 	// A window's lead only shrinks as it is spent.
 	s.Grew = s.Grew || used >= 2*s.FirstUsed && a.reset.Lead > s.First+a.reset.noise()
+	// Nor is its end put off. That is all there is to see of a bucket that we found half spent.
+	putOff := a.now < s.Current.Early && a.reset.after(&s.Current)
+	s.Grew = s.Grew || putOff && a.reset.Lead > s.Current.Lead+a.reset.noise()
 }
 
 // open notes the lead given to a request that found the budget untouched.
