@@ -74,7 +74,9 @@ func (b *budget) adopt(cost, remaining, strays int64, sent, now Time) charge {
 func (b *budget) hear(a *answer, bucket *dialect.Bucket, refused bool) {
 	b.finish(&a.charge)
 	a.least, a.most = a.Done+a.N+a.remaining, b.Sent+a.remaining
-	b.Limit = max(b.Limit, a.remaining+min(a.N, 1))
+	if more := a.remaining + min(a.N, 1) - b.Limit; more > 0 {
+		b.Limit, b.Beyond = b.Limit+more, max(b.Beyond-more, 0)
+	}
 	b.Interval = min(bucket.Interval, longest)
 	b.Trip = max(a.now.Sub(a.sent), b.Trip-b.Trip/8)
 

@@ -25,6 +25,9 @@ type budget struct {
 	Window   time.Duration `json:"window,omitempty"`
 	Interval time.Duration `json:"interval,omitempty"`
 
+	// Beyond is by how much the stated limit exceeds Limit, for a bucket that holds less.
+	Beyond int64 `json:"beyond,omitempty"`
+
 	Sent int64 `json:"sent"`
 	Done int64 `json:"done"`
 	Edge int64 `json:"edge"`

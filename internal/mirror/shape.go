@@ -1,6 +1,10 @@
 package mirror
 
-import "time"
+import (
+	"time"
+
+	"github.com/politely-go/politely/internal/dialect"
+)
 
 // A form is what a budget was seen to do when its reset passed.
 type form uint8
@@ -37,6 +41,9 @@ type shape struct {
 	Grew      bool  `json:"grew,omitempty"`
 	Refuted   bool  `json:"refuted,omitempty"`
 
+	// Shallow fits a bucket that holds less than its limit, and was full at the first answer.
+	Shallow gaps `json:"shallow,omitzero"`
+
 	// Span is the lead given to requests that opened a window, of which Openings agreed.
 	// Openings is negative if they differed, as they do for windows on the clock.
 	Span     time.Duration `json:"span,omitempty"`
@@ -60,6 +67,24 @@ type shape struct {
 	Whole bool `json:"whole,omitempty"`
 }
 
+// gaps bounds the time in which one unit comes back to a bucket, in nanoseconds.
+type gaps struct {
+	Least float64 `json:"least"`
+	Most  float64 `json:"most"`
+}
+
+// narrow adds what an answer says, if its reset is when used units are back.
+func (g gaps) narrow(a *answer, used int64) gaps {
+	// What remains is rounded too, so the true use is within one of used.
+	g.Least = max(g.Least, float64(a.reset.Early.Sub(a.now))/float64(used))
+	if most := float64(a.reset.Late.Sub(a.sent)) / max(float64(used-1), 0.5); g.Most == 0 || most < g.Most {
+		g.Most = most
+	}
+	return g
+}
+
+func (g gaps) fit() bool { return g.Least <= g.Most*1.1 }
+
 // fills reports whether the budget is a token bucket whose reset is when it is full.
 func (s *shape) fills() bool { return s.Grew && !s.Refuted }
 
@@ -78,6 +103,7 @@ func (s *shape) observe(b *budget, a *answer) {
 	if a.Probe && a.Prompt && !s.fills() {
 		s.classify(b, a)
 	}
+	used -= s.fitShallow(b, a, used)
 	s.fitBucket(b, a, used)
 	if used <= a.N {
 		s.open(&a.reset)
@@ -103,28 +129,43 @@ func (s *shape) fitBucket(b *budget, a *answer, used int64) {
 	if s.Refuted {
 		return
 	}
-	// What remains is rounded too, so the true use is within one of used.
-	least := float64(a.reset.Early.Sub(a.now)) / float64(used)
-	most := float64(a.reset.Late.Sub(a.sent)) / max(float64(used-1), 0.5)
-	if s.Gap == 0 || most < s.Gap {
-		s.Gap = most
-	}
-	s.MinGap = max(s.MinGap, least)
+	g := gaps{s.MinGap, s.Gap}.narrow(a, used)
 	if used > s.FirstUsed {
 		// The lead's growth has to fit as well, which it does not if the bucket holds less than its limit.
 		growth := a.reset.Lead - s.First - a.reset.Grain - a.reset.noise() - 2*b.Trip
-		s.MinGap = max(s.MinGap, float64(growth)/float64(used-s.FirstUsed+1))
+		g.Least = max(g.Least, float64(growth)/float64(used-s.FirstUsed+1))
 	}
-	if s.Refuted = s.MinGap > s.Gap*1.1; s.Refuted {
+	if s.MinGap, s.Gap, s.Refuted = g.Least, g.Most, !g.fit(); s.Refuted {
 		s.Repaid = history{}
 		return
 	}
 	s.Repaid.add(a.reset.Late.coarse(), a.N, b.Limit)
 	// A window's lead only shrinks as it is spent.
 	s.Grew = s.Grew || used >= 2*s.FirstUsed && a.reset.Lead > s.First+a.reset.noise()
-	// Nor is its end put off. That is all there is to see of a bucket that we found half spent.
-	putOff := a.now < s.Current.Early && a.reset.after(&s.Current)
-	s.Grew = s.Grew || putOff && a.reset.Lead > s.Current.Lead+a.reset.noise()
+	s.Grew = s.Grew || s.putOff(a) // That is all there is to see of a bucket that we found half spent.
+}
+
+// fitShallow looks for a bucket whose stated limit is its rate, and more than it holds. On
+// finding one it cuts the budget down to that size, and returns by how much.
+func (s *shape) fitShallow(b *budget, a *answer, used int64) int64 {
+	beyond := s.FirstUsed - a.N
+	if beyond <= 0 || used <= beyond || b.Unit != dialect.Requests || s.fills() || !s.Shallow.fit() {
+		return 0
+	}
+	s.Shallow = s.Shallow.narrow(a, used-beyond)
+	// Twice the lead is more than a bucket that holds its limit could show, as it was half spent.
+	if !s.Shallow.fit() || !s.Refuted && 2*s.FirstUsed <= b.Limit || a.reset.Lead < 2*s.First-a.reset.Grain || !s.putOff(a) {
+		return 0
+	}
+	s.MinGap, s.Gap, s.Repaid = s.Shallow.Least, s.Shallow.Most, history{}
+	s.Form, s.FirstUsed, s.Grew, s.Refuted = unseen, a.N, true, false
+	b.Limit, b.Beyond = b.Limit-beyond, beyond
+	return beyond
+}
+
+// putOff reports whether the reset has moved away before it came, as a window's end does not.
+func (s *shape) putOff(a *answer) bool {
+	return a.now < s.Current.Early && a.reset.after(&s.Current) && a.reset.Lead > s.Current.Lead+a.reset.noise()
 }
 
 // open notes the lead given to a request that found the budget untouched.

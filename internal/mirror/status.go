@@ -91,7 +91,7 @@ func (m *meter) status(now Time) Status {
 func (b *budget) status(owner ID, scope Scope, now Time) Status {
 	return Status{
 		Name: b.Name, Unit: b.Unit, Source: Reported, Scope: scope, Owner: owner,
-		Limit: b.Limit, Remaining: max(b.credit(now), 0), InFlight: b.Price.Begun - b.Price.Answered,
+		Limit: b.Limit + b.Beyond, Remaining: max(b.credit(now), 0), InFlight: b.Price.Begun - b.Price.Answered,
 		Window: b.Window, Reset: ahead(b.Reset.Stated, now), Paused: ahead(b.Pause.Until, now),
 	}
 }
