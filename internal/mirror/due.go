@@ -144,6 +144,8 @@ func (b *budget) dueAtReset(d demand, c *clock) Time {
 func (b *budget) span() time.Duration {
 	s := &b.Shape
 	switch {
+	case b.flows():
+		return 0
 	case b.Window > 0:
 		return b.Window
 	case s.Openings <= 0 || s.Form == unseen:
