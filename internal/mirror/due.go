@@ -156,6 +156,9 @@ func (b *budget) span() time.Duration {
 		// A second matters here, and 61 s is far more likely a minute rounded up than itself.
 		// If not, one refusal ends the guess.
 		return s.Span - time.Second
+	case s.Span%(5*time.Second) >= 3*time.Second && b.Reset.Stamp != 0:
+		// Date may be later than the count, which makes a minute read as 59 s.
+		return s.Span.Round(5 * time.Second)
 	default:
 		return s.Span
 	}
