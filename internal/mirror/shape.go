@@ -153,7 +153,8 @@ func (s *shape) fitShallow(b *budget, a *answer, used int64) int64 {
 		return 0
 	}
 	s.Shallow = s.Shallow.narrow(a, used-beyond)
-	// Twice the lead is more than a bucket that holds its limit could show, as it was half spent.
+	// One that holds its limit must be ruled out: it does not fit, or was half spent and so
+	// cannot have doubled its lead.
 	if !s.Shallow.fit() || !s.Refuted && 2*s.FirstUsed <= b.Limit || a.reset.Lead < 2*s.First-a.reset.Grain || !s.putOff(a) {
 		return 0
 	}
