@@ -285,6 +285,9 @@ func (s *shape) count(a *answer) {
 func (s *shape) refuse(b *budget, a *answer) {
 	if a.reset.known() && s.Longest > 0 {
 		s.vary(&a.reset)
+		// Leads that were all seen early in a window look constant, but its ends are round times.
+		step := a.reset.Stamp - s.Current.Stamp
+		s.Varies = s.Varies || step >= 30*second && a.reset.Stamp%step == 0
 	}
 	if !a.Probe || a.Covered || s.fills() {
 		return
