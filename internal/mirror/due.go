@@ -76,7 +76,7 @@ func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
 			short = min(short, 4)
 		}
 		// Were it a window after all, each reset missed would be lost, so work up to many.
-		short = min(short, float64(2*s.Lean))
+		short = min(short, float64(2*int64(s.Lean)+4*b.Strikes))
 		due = b.Heard.Add(min(scale(s.Longest, short), max(2*s.Longest, 30*time.Minute)))
 	case credit >= d.need:
 		// Scout: by then a sliding counter has made room for one more.
