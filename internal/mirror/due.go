@@ -21,13 +21,14 @@ func (b *budget) contested() bool {
 	}
 }
 
-// spare returns how many requests' worth of credit to hold back for probes, of the size that
-// the budget has room for. A probe
-// that spends such a credit cannot be refused. But a credit that is still held when a
-// window ends is lost, so only budgets that refill little by little keep any.
+// spare returns how many requests' worth of credit to hold back for probes, where the budget has
+// room for size requests. A probe that spends such a credit cannot be refused. But a credit that
+// is still held when a window ends is lost, so only budgets that refill little by little keep any.
 func (b *budget) spare(size int64) int64 {
 	s := &b.Shape
 	switch {
+	case b.contested() && s.Form == sliding:
+		return min(size/16, 8)
 	case b.contested():
 		return min(size/2, 8+size/100)
 	case s.fills():
@@ -143,6 +144,7 @@ func (b *budget) dueAtReset(d demand, c *clock) Time {
 // span returns for how long each of our requests counts, or 0 if that is not known.
 func (b *budget) span() time.Duration {
 	s := &b.Shape
+	round := s.Span.Round(10 * time.Second)
 	switch {
 	case b.flows():
 		return 0
@@ -156,9 +158,9 @@ func (b *budget) span() time.Duration {
 		// A second matters here, and 61 s is far more likely a minute rounded up than itself.
 		// If not, one refusal ends the guess.
 		return s.Span - time.Second
-	case s.Span%(5*time.Second) >= 3*time.Second && b.Reset.Stamp != 0:
+	case b.Reset.Stamp != 0 && round > s.Span && round-s.Span <= time.Second+b.Trip:
 		// Date may be later than the count, which makes a minute read as 59 s.
-		return s.Span.Round(5 * time.Second)
+		return round
 	default:
 		return s.Span
 	}

@@ -100,6 +100,9 @@ func (s *shape) observe(b *budget, a *answer) {
 	if r := &a.reset; r.Stamp == s.Current.Stamp && r.Stamp != 0 && b.Served > 1 && a.sent >= b.Heard && a.now.Sub(b.Asked) > 20*r.Grain {
 		s.Varies = true // It has stood still, which is too fine for Date to show.
 	}
+	if rest := a.sent.Sub(b.Heard); a.Covered && rest > 2*a.reset.Grain+a.reset.noise() && rest < a.reset.Lead/2 {
+		s.Doubted = true // If the lead has not shrunk by that much, it is a constant.
+	}
 	if a.Probe && a.Prompt && !s.fills() {
 		s.classify(b, a)
 	}
@@ -203,7 +206,7 @@ func (s *shape) classify(b *budget, a *answer) {
 				s.Form = sliding
 			}
 		}
-	case room >= b.Limit || 2*room > b.Limit && s.Varies && a.reset.Lead >= 10*a.reset.Grain:
+	case room >= b.Limit || s.cleared(b, a, room):
 		if s.Form == stepped && room < b.Limit {
 			b.suspect() // Someone was at the new window before us.
 		}
@@ -220,6 +223,13 @@ func (s *shape) classify(b *budget, a *answer) {
 	default:
 		s.Form, s.Doubted = partial, s.Doubted || roomy || s.Whole
 	}
+}
+
+// cleared reports whether a probe found most of a new window's room, and clearly more than a
+// sliding counter would have left after our count in the last.
+func (s *shape) cleared(b *budget, a *answer, room int64) bool {
+	more := b.Rival > 0 || room+s.Count > b.Limit+1+b.Limit/16
+	return 2*room > b.Limit && more && s.Varies && a.reset.Lead >= 10*a.reset.Grain
 }
 
 // refilled reports whether the room that a probe found proves a window that refills at once.
@@ -265,7 +275,7 @@ func (s *shape) count(a *answer) {
 		if s.Form != sliding || s.Period == 0 || step < s.Period {
 			s.Period = step
 		}
-		s.Whole = s.Whole || 2*step < s.Longest-3*a.reset.Grain-a.reset.noise()
+		s.Whole = s.Whole || s.Varies && 2*step < s.Longest-3*a.reset.Grain-a.reset.noise()
 		s.Previous, s.Count, s.Current, s.Cap = s.Count, a.N, a.reset, a.most
 		if step > s.Period+s.Period/2 {
 			s.Previous = 0 // A whole window went by unused.
