@@ -20,10 +20,11 @@ import (
 
 func TestFaultUnsafeReplay(t *testing.T) {
 	failures := map[string]reply{
-		"a 502":                  {status: http.StatusBadGateway},
-		"a 503 with Retry-After": {status: http.StatusServiceUnavailable, header: headers("Retry-After: 1")},
-		"a broken connection":    {err: io.ErrUnexpectedEOF},
-		"a timeout":              {after: time.Hour},
+		"a 502":                    {status: http.StatusBadGateway},
+		"a 503 with Retry-After":   {status: http.StatusServiceUnavailable, header: headers("Retry-After: 1")},
+		"a 503 on the last credit": {status: http.StatusServiceUnavailable, header: quota("10", "0", "30")},
+		"a broken connection":      {err: io.ErrUnexpectedEOF},
+		"a timeout":                {after: time.Hour},
 	}
 	for _, c := range []struct {
 		method string

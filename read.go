@@ -22,6 +22,9 @@ func (c *call) read(resp *http.Response) result {
 		c.peeked = true
 		res.refusal = parseRefusal(resp, reading, time.Now())
 	}
+	if res.refusal != nil && res.refusal.reading.Doubtful && !c.idempotent() {
+		res.refusal = nil // Neither we nor the caller may take it as safe to send again.
+	}
 	for i := range reading.Buckets {
 		if reading.Date.IsZero() && !reading.Buckets[i].Reset.At.IsZero() {
 			reading.Date = time.Now() // For want of the server's clock, take ours to be right.

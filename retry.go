@@ -94,6 +94,12 @@ func (c *call) mayRetry(res result) bool {
 	case res.refusal != nil:
 		return !res.refusal.Permanent // The server has not acted on it, whatever its method.
 	}
+	return c.idempotent()
+}
+
+// idempotent reports whether it does no harm if the server acts on the request twice.
+func (c *call) idempotent() bool {
+	req := c.req
 	switch req.Method {
 	case "", http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace, http.MethodPut, http.MethodDelete:
 		return true

@@ -79,6 +79,9 @@ type Refusal struct {
 	Implied bool
 	// Permanent reports that waiting will not help, as with unpaid bills.
 	Permanent bool
+	// Doubtful reports that the server may have acted on the request all the same: a
+	// gateway also puts a spent budget on the 503 of the request that took the last credit.
+	Doubtful bool
 	// Global reports that the server applies the refusal to every route.
 	Global bool
 

@@ -47,6 +47,7 @@ func ReadRefusal(status int, h http.Header, body []byte, r Reading, now time.Tim
 		refusal.Wait = resp.impliedWait()
 		refusal.Implied = refusal.Wait > 0
 	}
+	refusal.Doubtful = status == http.StatusServiceUnavailable && !wait.Stated() && !resp.saysLimited()
 	refusal.Permanent = resp.isPermanent(wait)
 	refusal.Limit, refusal.Window, refusal.InFlight = resp.statedLimit()
 	return refusal, true
