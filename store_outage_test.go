@@ -223,3 +223,20 @@ func TestFleetCanRequireItsStore(t *testing.T) {
 		})
 	}
 }
+
+func TestFleetLosesNoRequestWithLessTimeThanTheStore(t *testing.T) {
+	const timeout = 800 * time.Millisecond
+	for name, hangsAt := range map[string]time.Duration{"before it is sent": 0, "while it is in flight": 10 * time.Millisecond} {
+		bubble(t, "the store hangs "+name, func(t *testing.T) {
+			store := new(memstore.Store)
+			client := serve(t, reply{after: 20 * time.Millisecond}).client(politely.WithStore(store))
+			client.Timeout = timeout
+			if hangsAt == 0 {
+				store.Fail(memstore.Hung)
+			}
+			time.AfterFunc(hangsAt, func() { store.Fail(memstore.Hung) })
+			fetch(t.Context(), client, thingsURL).want(t, http.StatusOK).wantTook(t, 0, timeout*3/4)
+			time.Sleep(2 * time.Second) // The update may take its timeout to end.
+		})
+	}
+}

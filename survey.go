@@ -113,7 +113,7 @@ func (t *Transport) seed(req *http.Request, limits dialect.Limits, date time.Tim
 	if finish, _ := p.Survey(r.Key); finish != nil {
 		finish(surveyFresh) // The user's call spares us ours.
 	}
-	p.Update(func(s *mirror.State, now mirror.Time) {
+	p.Update(req.Context(), func(s *mirror.State, now mirror.Time) {
 		for _, b := range limits.Buckets {
 			if plans, named := c.policy.plans[b.Name]; named && plans[0].Lead != nil {
 				s.Seed(r, plans[0].Lead, b, date, now)

@@ -225,7 +225,7 @@ func (c *call) sendTimed(req *http.Request) (resp *http.Response, err error) {
 func (c *call) settle(resp *http.Response) {
 	// A response that may be retried gives up its slot, which its own retry may need.
 	holds := c.waiter.Ticket.Slot && hasBody(resp) && resp.StatusCode < http.StatusInternalServerError && !c.peeked
-	news := c.pacer.Settle(&c.waiter, &c.outcome, !holds)
+	news := c.pacer.Settle(c.attemptCtx, &c.waiter, &c.outcome, !holds)
 	if holds {
 		c.hold(resp, news)
 	} else {
@@ -239,7 +239,7 @@ func (c *call) settle(resp *http.Response) {
 // slot, and at the context's end there is no caller for a hook to panic to.
 func (c *call) hold(resp *http.Response, news []pacer.Status) {
 	c.pinned = true
-	release := sync.OnceFunc(func() { news = append(news, c.pacer.Release(&c.waiter)...) })
+	release := sync.OnceFunc(func() { news = append(news, c.pacer.Release(c.attemptCtx, &c.waiter)...) })
 	stop := context.AfterFunc(c.attemptCtx, release)
 	tie(resp, func() {
 		stop()

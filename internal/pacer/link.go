@@ -58,9 +58,8 @@ func (l *Link) id() uint64 {
 	return l.member
 }
 
-func (l *Link) update(key string, change func([]byte, time.Time) ([]byte, time.Duration, error)) error {
-	// The update serves many requests, so it ends with none of their contexts.
-	ctx, cancel := context.WithTimeout(context.Background(), l.Timeout)
+func (l *Link) update(ctx context.Context, key string, change func([]byte, time.Time) ([]byte, time.Duration, error)) error {
+	ctx, cancel := context.WithTimeout(ctx, l.Timeout)
 	defer cancel()
 	return l.Store.Update(ctx, key, change)
 }
@@ -97,7 +96,7 @@ func (l *Link) up(key string, back func()) bool {
 }
 
 func (l *Link) probe(key string, probed chan<- struct{}, back func()) {
-	err := l.update(key, func([]byte, time.Time) ([]byte, time.Duration, error) { return nil, 0, nil })
+	err := l.update(context.Background(), key, func([]byte, time.Time) ([]byte, time.Duration, error) { return nil, 0, nil })
 	l.mu.Lock()
 	l.probing, l.probed, l.answering = false, time.Now(), err == nil
 	l.mu.Unlock()

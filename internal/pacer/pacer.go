@@ -103,6 +103,11 @@ func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, n
 	}
 	defer p.leaveLocked(w)
 
+	pressed := mirror.Never // when to stop waiting for a slow store
+	if deadline, ok := ctx.Deadline(); ok && p.replica != nil {
+		left := time.Until(deadline)
+		pressed = now.Add(left - min(left/2, p.replica.link.Timeout))
+	}
 	remind := mirror.Never // when to tell again of a wait with no known end
 	for {
 		switch now := p.now(); {
@@ -129,7 +134,7 @@ func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, n
 			p.queue.Remove(w)
 			w.Request.Hurry = true
 		default:
-			p.sleepLocked(ctx, w, remind, now)
+			p.sleepLocked(ctx, w, min(remind, p.pressLocked(w, pressed, now)), now)
 		}
 	}
 }
@@ -187,9 +192,9 @@ func (p *Pacer) leaveLocked(w *queue.Waiter) {
 
 // Settle enters the outcome of a request that was charged, and returns the limits that
 // it taught. With release set it also does the work of [Pacer.Release].
-func (p *Pacer) Settle(w *queue.Waiter, o *mirror.Outcome, release bool) []Status {
+func (p *Pacer) Settle(ctx context.Context, w *queue.Waiter, o *mirror.Outcome, release bool) []Status {
 	if p.replica != nil {
-		return p.settleShared(w, o, release)
+		return p.settleShared(ctx, w, o, release)
 	}
 	p.mu.Lock()
 	now := p.now()
@@ -207,18 +212,18 @@ func (p *Pacer) Settle(w *queue.Waiter, o *mirror.Outcome, release bool) []Statu
 
 // Release ends a settled request's time in flight. It returns the limits that were
 // learned since, and that Settle could not yet tell of.
-func (p *Pacer) Release(w *queue.Waiter) []Status {
+func (p *Pacer) Release(ctx context.Context, w *queue.Waiter) []Status {
 	if p.replica != nil {
-		return p.submit(&change{flight: w.Flight, release: true})
+		return p.submit(ctx, &change{flight: w.Flight, release: true})
 	}
-	p.Update(func(s *mirror.State, now mirror.Time) { s.Release(&w.Ticket, now) })
+	p.Update(ctx, func(s *mirror.State, now mirror.Time) { s.Release(&w.Ticket, now) })
 	return nil
 }
 
 // Update changes the state. With a store, f may be called more than once.
-func (p *Pacer) Update(f func(s *mirror.State, now mirror.Time)) {
+func (p *Pacer) Update(ctx context.Context, f func(s *mirror.State, now mirror.Time)) {
 	if p.replica != nil {
-		p.submit(&change{apply: f})
+		p.submit(ctx, &change{apply: f})
 		return
 	}
 	p.mu.Lock()

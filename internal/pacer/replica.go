@@ -1,6 +1,7 @@
 package pacer
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"time"
@@ -50,6 +51,11 @@ type replica struct {
 	// err is why a required store last failed.
 	err error
 
+	// hangUp, if not nil, ends the call of the store that is under way, and called is when
+	// that last showed progress.
+	hangUp func()
+	called mirror.Time
+
 	syncing, again bool
 	poll           time.Duration
 }
@@ -92,7 +98,7 @@ func (r *replica) known() *fleet.Record {
 
 // settleShared is Settle for a pacer with a store. A request that keeps its slot does not
 // wait: if its body is short, settling and releasing then take one update between them.
-func (p *Pacer) settleShared(w *queue.Waiter, o *mirror.Outcome, release bool) []Status {
+func (p *Pacer) settleShared(ctx context.Context, w *queue.Waiter, o *mirror.Outcome, release bool) []Status {
 	outcome := *o
 	outcome.Buckets = slices.Clone(o.Buckets)
 	if o.Request != nil {
@@ -101,7 +107,7 @@ func (p *Pacer) settleShared(w *queue.Waiter, o *mirror.Outcome, release bool) [
 	}
 	c := &change{flight: w.Flight, outcome: &outcome, release: release}
 	if release {
-		return p.submit(c)
+		return p.submit(ctx, c)
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -113,12 +119,27 @@ func (p *Pacer) settleShared(w *queue.Waiter, o *mirror.Outcome, release bool) [
 }
 
 // submit has a change applied, and waits for that. It returns the limits that were news.
-func (p *Pacer) submit(c *change) []Status {
-	c.done = make(chan struct{})
+//
+// It waits for half of the time that ctx has left at most, since a response that has come must
+// not be lost to a slow store. The change is applied all the same.
+func (p *Pacer) submit(ctx context.Context, c *change) []Status {
+	if deadline, ok := ctx.Deadline(); ok {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)/2)
+		defer cancel()
+	}
+	done := make(chan struct{})
+	c.done = done
 	p.mu.Lock()
 	p.replica.changes = append(p.replica.changes, c)
 	p.syncSoonLocked()
 	p.mu.Unlock()
-	<-c.done
+	select {
+	case <-done:
+	case <-ctx.Done():
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		c.done = nil // Its news is left for another request to tell.
+	}
 	return c.news
 }

@@ -2,12 +2,15 @@ package pacer
 
 import (
 	"bytes"
+	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"time"
 
 	"github.com/politely-go/politely/internal/fleet"
 	"github.com/politely-go/politely/internal/mirror"
+	"github.com/politely-go/politely/internal/queue"
 )
 
 const (
@@ -60,11 +63,16 @@ func (p *Pacer) shareLocked() *step {
 		value   []byte
 		corrupt error
 	)
+	// The update serves many requests, so it ends with none of their contexts.
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	r.called, r.hangUp = p.now(), cancel
 	p.mu.Unlock()
-	err := r.link.update(r.key, func(old []byte, now time.Time) ([]byte, time.Duration, error) {
+	err := r.link.update(ctx, r.key, func(old []byte, now time.Time) ([]byte, time.Duration, error) {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		p.queue.Undo() // We may have been called before, with a value that was stale.
+		r.called = p.now() // A store that is only contended keeps calling.
+		p.queue.Undo()     // We may have been called before, with a value that was stale.
 		var err error
 		if s, err = p.openLocked(old, now); errors.Is(err, fleet.ErrNewer) {
 			return nil, 0, err
@@ -79,8 +87,12 @@ func (p *Pacer) shareLocked() *step {
 		return bytes.Clone(value), s.record.TTL(s.now), err
 	})
 	p.mu.Lock()
+	r.hangUp = nil
 
 	if err != nil {
+		if ctx.Err() != nil && errors.Is(err, context.Canceled) {
+			err = errTooSlow
+		}
 		p.queue.Undo()
 		p.failLocked(err)
 		return nil
@@ -98,6 +110,24 @@ func (p *Pacer) shareLocked() *step {
 		r.lineage, r.written = s.record.Lineage, s.now
 	}
 	return s
+}
+
+var errTooSlow = fmt.Errorf("the store is too slow for a request's deadline: %w", context.DeadlineExceeded)
+
+// pressLocked gives up on a slow call of the store, for a waiter whose deadline might come before
+// the call's timeout. It does so from since on, and returns when to look again.
+func (p *Pacer) pressLocked(w *queue.Waiter, since, now mirror.Time) mirror.Time {
+	r := p.replica
+	switch {
+	case since == mirror.Never || r.link.Required || w.Stage == queue.Queued:
+		return mirror.Never
+	case now < since:
+		return since
+	case r.hangUp != nil && now.Sub(r.called) >= r.link.Timeout/4:
+		// Any sooner, one hasty request could start an outage while the store is well.
+		r.hangUp()
+	}
+	return now.Add(minPoll)
 }
 
 // upLocked reports whether to use the store. It unlocks while it finds out.
