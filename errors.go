@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -53,6 +54,7 @@ type RateLimitError struct {
 
 	reading dialect.Refusal
 	held    string // why a request was never sent
+	told    string // the server's words, as Error may show them
 	cause   error
 }
 
@@ -69,7 +71,7 @@ func (e *RateLimitError) Error() string {
 	if e.Attempts > 1 {
 		fmt.Fprintf(&b, " after %d attempts", e.Attempts)
 	}
-	if text := cmp.Or(e.held, e.Message, e.Code); text != "" {
+	if text := cmp.Or(e.held, e.told, e.Message, e.Code); text != "" {
 		b.WriteString(": " + printable(text))
 	}
 	switch {
@@ -105,7 +107,7 @@ func parseRefusal(resp *http.Response, reading dialect.Reading, now time.Time) *
 
 // complete fills in what follows from the response, and makes the two forms of the wait agree.
 func (e *RateLimitError) complete(resp *http.Response, buckets []Bucket, now time.Time) {
-	e.StatusCode, e.Buckets = resp.StatusCode, buckets
+	e.StatusCode, e.Buckets = resp.StatusCode, slices.Clone(buckets)
 	e.Header, e.Body = resp.Header.Clone(), bytes.Clone(peek.Body(resp))
 	if e.RetryAfter <= 0 && !e.RetryAt.IsZero() {
 		e.RetryAfter = e.RetryAt.Sub(now)

@@ -25,6 +25,7 @@ func (c *call) read(resp *http.Response) result {
 	if res.refusal != nil && res.refusal.reading.Doubtful && !c.idempotent() {
 		res.refusal = nil // Neither we nor the caller may take it as safe to send again.
 	}
+	c.redactNames(reading.Buckets)
 	for i := range reading.Buckets {
 		if reading.Date.IsZero() && !reading.Buckets[i].Reset.At.IsZero() {
 			reading.Date = time.Now() // For want of the server's clock, take ours to be right.
@@ -34,7 +35,7 @@ func (c *call) read(resp *http.Response) result {
 	c.outcome.Request, c.outcome.Status, c.outcome.Reading = &c.waiter.Request, resp.StatusCode, reading
 	if e := res.refusal; e != nil {
 		c.peeked, e.Attempts = true, c.attempts
-		e.redact(c.secrets())
+		e.redact(c.secrets(), c.req.URL)
 		if e.Permanent {
 			c.outcome.Buckets = nil // Nobody should wait for what they say.
 		} else {

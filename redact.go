@@ -2,16 +2,21 @@ package politely
 
 import (
 	"cmp"
+	"fmt"
 	"net/url"
 	"slices"
 	"strings"
 	"unicode"
 
+	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/identity"
 )
 
 // maxText is how many characters of foreign text go into an error's message.
 const maxText = 200
+
+// shortestKey is the length below which blanking a value out would only garble the text.
+const shortestKey = 6
 
 // printable returns the start of text, on one line and without control characters.
 func printable(text string) string {
@@ -32,11 +37,16 @@ func printable(text string) string {
 // secrets returns a replacer that blanks out whatever in the request may be a key. Servers
 // and other transports like to quote requests in their errors.
 func (c *call) secrets() *strings.Replacer {
-	const shortestKey, shortestGuess, longestWord = 6, 12, 23
+	const shortestGuess, longestWord = 12, 23
 	u := c.req.URL
 	known := append(identity.Secrets(c.req), ask(c.key, c.req))
-	// Any long part of the URL could be one, unless it could be a word.
+	// Any long part of the URL could be one, unless it could be a word. So could a header of the API's own.
 	guesses := strings.FieldsFunc(u.EscapedPath()+"?"+u.RawQuery, func(r rune) bool { return strings.ContainsRune("/?&=", r) })
+	for name, values := range c.req.Header {
+		if !harmless(name) {
+			guesses = append(guesses, values...)
+		}
+	}
 	known = append(known, slices.DeleteFunc(guesses, func(s string) bool {
 		return len(s) < shortestGuess || len(s) <= longestWord && !strings.ContainsAny(s, "0123456789")
 	})...)
@@ -58,7 +68,42 @@ func (c *call) secrets() *strings.Replacer {
 	return strings.NewReplacer(pairs...)
 }
 
-func (e *RateLimitError) redact(secrets *strings.Replacer) {
+// harmless reports whether a request's header is one that holds no key, and that a refusal has
+// good reason to repeat.
+func harmless(header string) bool {
+	header = strings.ToLower(header)
+	return slices.ContainsFunc([]string{"accept", "content-", "date", "version", "request", "correlation", "trace"},
+		func(word string) bool { return strings.Contains(header, word) })
+}
+
+// redactNames blanks out keys in the names of budgets, which some servers make of the
+// caller's. The names go on into events, snapshots and the store.
+func (c *call) redactNames(buckets []dialect.Bucket) {
+	for i := range buckets {
+		// Looking for secrets allocates, so do it only for a name that quotes the request.
+		if b := &buckets[i]; b.Named && identity.Quotes(b.Name, c.req) {
+			if name := c.secrets().Replace(b.Name); name != b.Name {
+				// Names that differed must still differ, or their budgets would be taken for one.
+				b.Name = fmt.Sprintf("%s#%08x", name, uint32(identity.Hash(b.Name, true)))
+			}
+		}
+	}
+}
+
+// redact blanks out secrets, and the request's path where the message quotes it: nothing
+// tells a short key from the other words of a path.
+func (e *RateLimitError) redact(secrets *strings.Replacer, u *url.URL) {
+	e.told = secrets.Replace(cmp.Or(e.Message, e.Code))
+	for _, path := range [...]string{u.EscapedPath(), u.Path} {
+		if len(path) > shortestKey {
+			e.told = strings.ReplaceAll(e.told, secrets.Replace(path), "/[redacted]")
+		}
+	}
+	for i := range e.Buckets {
+		e.Buckets[i].Name = secrets.Replace(e.Buckets[i].Name)
+	}
+	r := &e.reading // It shows under %#v, and only its figures are needed.
+	r.Code, r.Type, r.Message, r.Hint, r.Scope, r.RequestID, r.DocURL = "", "", "", "", "", "", ""
 	for _, text := range [...]*string{&e.Code, &e.Type, &e.Message, &e.Hint, &e.Scope, &e.RequestID, &e.DocURL} {
 		*text = secrets.Replace(*text)
 	}

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"hash/maphash"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/politely-go/politely/internal/mirror"
@@ -127,12 +128,43 @@ func Hash(credential string, shared bool) mirror.ID {
 	}
 }
 
+// secretEndings end the names of what must not be shown, though it may not identify the caller.
+var secretEndings = []string{"key", "token", "secret", "password", "auth", "credential", "signature", "sig"}
+
+// Quotes reports whether text may hold a key from r's URL or headers. It does not allocate.
+func Quotes(text string, r *http.Request) bool {
+	const shortestKey = 6
+	if len(text) < shortestKey {
+		return false
+	}
+	quoted := func(source string) bool {
+		for source != "" {
+			end := strings.IndexAny(source, " /&=;")
+			if end < 0 {
+				end = len(source)
+			}
+			if end >= shortestKey && strings.Contains(text, source[:end]) {
+				return true
+			}
+			source = source[min(end+1, len(source)):]
+		}
+		return false
+	}
+	for _, values := range r.Header {
+		if slices.ContainsFunc(values, quoted) {
+			return true
+		}
+	}
+	password, _ := r.URL.User.Password()
+	return quoted(password) || quoted(r.URL.RawQuery) || quoted(r.URL.Path)
+}
+
 // Secrets returns every value in r that is a credential by its name or place. It allocates.
 func Secrets(r *http.Request) []string {
 	var secrets []string
 	for _, values := range [...]map[string][]string{r.Header, r.URL.Query()} {
 		for name, list := range values {
-			if !namesSecret(name) && !endsIn(name, "key") && !endsIn(name, "token") && !endsIn(name, "secret") {
+			if !namesSecret(name) && !slices.ContainsFunc(secretEndings, func(word string) bool { return endsIn(name, word) }) {
 				continue
 			}
 			for _, v := range list {
