@@ -121,7 +121,7 @@ func (c *call) emitResult(kind EventKind, res result, until time.Time) {
 		e.StatusCode = res.resp.StatusCode
 	}
 	if res.refusal != nil {
-		e.Err = res.refusal
+		e.Err, e.StatusCode = res.refusal, res.refusal.StatusCode
 	}
 	c.emit(c.ctx, e)
 }

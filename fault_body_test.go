@@ -77,6 +77,15 @@ func TestFaultLostResponse(t *testing.T) {
 		wantEqual(t, "the body", o.want(t, http.StatusServiceUnavailable).body, "down")
 	})
 
+	bubble(t, "a long body does not keep its connection while the retry waits for a slot", func(t *testing.T) {
+		body := watch(long)
+		client := serve(t, reply{status: http.StatusBadGateway, stream: body}, reply{after: time.Minute}, reply{}).client(oneAtATime())
+		first, second := launch(t.Context(), client, thingsURL), launch(t.Context(), client, thingsURL)
+		time.Sleep(2 * time.Second)
+		wantEqual(t, "the body is closed", body.closed.Load(), true)
+		wantAllOK(t, []outcome{first(), second()})
+	})
+
 	bubble(t, "discarded bodies are drained up to a cap", func(t *testing.T) {
 		s := serve(t, reply{status: 502, body: "short"}, reply{status: 502, stream: endless{}}, refuse("1"), reply{})
 		fetch(t.Context(), s.client(), thingsURL).want(t, http.StatusOK)

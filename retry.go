@@ -47,13 +47,27 @@ func (c *call) retry(res result, budget *retryBudget) (*http.Response, error) {
 
 		// Reading the response ahead frees its connection, and keeps it in case it is the last.
 		peek.Body(res.resp)
+		if !peek.Whole(res.resp) {
+			c.unread = res.resp
+		}
+		if res.refusal != nil && !c.passthrough {
+			c.dropUnread() // Nobody will ask for it.
+		}
 		req, err := c.again(sleep)
 		if err != nil {
 			return c.giveUp(c.abandon(res, err))
 		}
 		peek.Discard(res.resp)
-		c.outcome, c.peeked = mirror.Outcome{}, false
+		c.outcome, c.peeked, c.unread, c.dropped = mirror.Outcome{}, false, nil, false
 		res = c.attempt(req)
+	}
+}
+
+// dropUnread closes the last response, if that still holds its connection.
+func (c *call) dropUnread() {
+	if c.unread != nil {
+		peek.Discard(c.unread)
+		c.unread, c.dropped = nil, true
 	}
 }
 
@@ -197,9 +211,12 @@ func (c *call) abandon(last result, err error) result {
 		updated := *last.refusal
 		updated.cause = err
 		last.refusal = &updated
-	case !late && !unplayable:
+	case !late && !unplayable || c.dropped && last.refusal == nil:
 		peek.Discard(last.resp)
 		return result{err: err}
+	}
+	if c.dropped {
+		last.resp = nil
 	}
 	return last
 }
@@ -207,7 +224,7 @@ func (c *call) abandon(last result, err error) result {
 // giveUp returns the last word on a request that did not succeed.
 func (c *call) giveUp(res result) (*http.Response, error) {
 	c.emitResult(EventGaveUp, res, time.Time{})
-	if res.refusal != nil && !c.passthrough {
+	if res.refusal != nil && (!c.passthrough || res.resp == nil) {
 		peek.Discard(res.resp)
 		return nil, res.refusal
 	}

@@ -44,6 +44,10 @@ type call struct {
 	// that the caller has not. Both are closed when the call ends, even in a panic.
 	unsent    io.Closer
 	unclaimed *http.Response
+	// unread is the last response while a retry waits, if it was too long or slow to read
+	// ahead. dropped is set if it then had to be closed.
+	unread  *http.Response
+	dropped bool
 
 	waiter  queue.Waiter
 	outcome mirror.Outcome
@@ -149,8 +153,13 @@ func (c *call) await() error {
 	c.pinned = true // The queue may still list a waiter that has left.
 	start := time.Now()
 	var notify func(pacer.Delay)
-	if len(c.hooks) > 0 {
-		notify = func(d pacer.Delay) { c.emitWaiting(d, c.waited+time.Since(start)) }
+	if len(c.hooks) > 0 || c.unread != nil {
+		notify = func(d pacer.Delay) {
+			if d.Cause == mirror.Crowded {
+				c.dropUnread() // Those who have the slots may be waiting for its connection.
+			}
+			c.emitWaiting(d, c.waited+time.Since(start))
+		}
 	}
 	err := c.pacer.Wait(c.ctx, &c.waiter, c.room(), notify)
 	c.waited += time.Since(start)

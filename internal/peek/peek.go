@@ -61,6 +61,21 @@ func Discard(resp *http.Response) {
 	resp.Body.Close()
 }
 
+// Whole reports whether resp's body needs its connection no more: there is none, or Body has
+// read it to its end.
+func Whole(resp *http.Response) bool {
+	if resp == nil || resp.Body == nil || resp.Body == http.NoBody {
+		return true
+	}
+	b, seen := resp.Body.(*body)
+	if !seen {
+		return false
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.err != nil
+}
+
 // A body replays what was read ahead from source, and then continues with it.
 type body struct {
 	source io.ReadCloser
