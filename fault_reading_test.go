@@ -91,6 +91,13 @@ func TestFaultBadNumbers(t *testing.T) {
 		})
 	}
 
+	for _, never := range []string{"99999999", "2147483647", "9223372036854775807"} {
+		bubble(t, "a reset of "+never+" does not end all requests", func(t *testing.T) {
+			client := serve(t, reply{header: quota("5", "0", never)}, reply{header: quota("5", "4", "60")}).client()
+			wantAllOK(t, launchMany(within(t, time.Minute), client, 3)())
+		})
+	}
+
 	for _, wait := range []string{"0", "-1", "NaN", "1e400", "Thu, 01 Jan 1970 00:00:00 GMT"} {
 		bubble(t, "a wait of "+wait+" is no reason to spin", func(t *testing.T) {
 			o := fetch(t.Context(), serve(t, refuse(wait)).client(), thingsURL)

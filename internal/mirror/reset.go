@@ -20,6 +20,9 @@ type reset struct {
 	Stamp Time `json:"stamp,omitempty"`
 }
 
+// farthestReset leaves room for a yearly quota.
+const farthestReset = 400 * 24 * time.Hour
+
 // place sets r, which is zero, to m: from the response at now to a request that left at sent.
 func (r *reset) place(m *dialect.Moment, c *clock, date time.Time, sent, now Time) {
 	if m.Grain <= 0 {
@@ -38,8 +41,10 @@ func (r *reset) place(m *dialect.Moment, c *clock, date time.Time, sent, now Tim
 		r.Early, r.Stated = r.Stamp.Add(-c.Most), r.Stamp.Add(-c.Least)
 	}
 	r.Early, r.Late = r.Early.Add(-r.Grain), r.Stated.Add(r.Grain)
-	if r.Late <= sent {
-		*r = reset{} // It had passed before we asked, so it tells nothing.
+	// One that had passed before we asked tells nothing. Nor does a stand-in for "never", such
+	// as the largest integer: no request would go again to correct it.
+	if r.Late <= sent || r.Lead > farthestReset {
+		*r = reset{}
 	}
 }
 
