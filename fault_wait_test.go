@@ -266,3 +266,14 @@ func TestFaultCancelledWaiters(t *testing.T) {
 		})
 	}
 }
+
+func TestRefusalsAfterAnIdleSpellDoNotLockOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		spent := reply{status: http.StatusTooManyRequests, header: quota("100", "0", "60")}
+		fine := reply{header: quota("100", "90", "60")}
+		client := serve(t, fine, spent, spent, fine).client()
+		fetch(t.Context(), client, thingsURL).wantOK(t, 0)
+		time.Sleep(48 * time.Hour)
+		fetch(t.Context(), client, thingsURL).want(t, http.StatusOK).wantTook(t, 2*time.Minute, 5*time.Minute)
+	})
+}

@@ -69,6 +69,11 @@ func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
 		}
 	case !b.usable():
 		due = b.Blind.due(b, d, credit, short)
+		if b.Strikes > 0 && b.Reset.known() {
+			// The guess grows with the age of our last success, which after an outage or an idle
+			// spell says nothing of the window. The refusal's reset is doubted, but not that much.
+			due = min(due, b.Reset.Late.Add(scale(max(b.Reset.Lead, time.Minute), float64(b.Strikes))))
+		}
 	case s.Form == sliding:
 		due = b.dueSliding(short)
 	case b.contested():
