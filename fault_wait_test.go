@@ -174,6 +174,13 @@ func TestFaultHiddenCause(t *testing.T) {
 		})
 	}
 
+	bubble(t, "the queue ahead is too long for requests of one cost", func(t *testing.T) {
+		client := serve(t, reply{}).client(perMinute(2))
+		outcomes := launchMany(politely.ContextWithCost(within(t, 90*time.Second), "requests", 2), client, 3)()
+		wantAllOK(t, outcomes[:2])
+		outcomes[2].wantTook(t, 0, 0).wantLimited(t, 0)
+	})
+
 	bubble(t, "a refusal dooms those who already wait", func(t *testing.T) {
 		late := refuse("3600")
 		late.after = 500 * time.Millisecond

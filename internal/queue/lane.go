@@ -32,6 +32,9 @@ type lane struct {
 	open bool
 	// held is the verdict on its head.
 	held mirror.Verdict
+	// costs are those of the first to join, and uneven is set once another's have differed.
+	costs  []mirror.Cost
+	uneven bool
 
 	newest   uint64        // the highest seq that joined
 	soonest  mirror.Time   // no deadline in the lane is earlier
@@ -59,7 +62,7 @@ func (l *lane) setIndex(int) {}
 // forecast returns the verdict on a waiter with ahead others before it in the lane.
 func (l *lane) forecast(b Budgets, w *Waiter, ahead int) mirror.Verdict {
 	// What those ahead cost is unknown where costs differ.
-	if ahead > 0 && !l.key.costly {
+	if ahead > 0 && !l.uneven {
 		if v := b.Check(&w.Request, ahead); v.Sure > l.held.Sure {
 			return v
 		}

@@ -160,10 +160,11 @@ func (q *Queue) join(w *Waiter, key laneKey) {
 		if q.lanes == nil {
 			q.lanes = make(map[laneKey]*lane)
 		}
-		l = &lane{key: key, soonest: mirror.Never, newest: w.seq}
+		l = &lane{key: key, soonest: mirror.Never, newest: w.seq, costs: w.Request.Costs}
 		l.rank = q.rank(l)
 		q.lanes[key] = l
 	}
+	l.uneven = l.uneven || !slices.Equal(l.costs, w.Request.Costs)
 	a := arrival{Waiter: w, turns: q.turns}
 	if w.seq >= l.newest {
 		a.ahead, l.newest = len(l.waiters), w.seq
