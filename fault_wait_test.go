@@ -37,6 +37,19 @@ func TestFaultStuckWaiters(t *testing.T) {
 		})
 	}
 
+	for name, limit := range map[string]politely.Limit{
+		"window": politely.FixedWindow(1, time.Second), "bucket": politely.TokenBucket(1, time.Second, 1),
+	} {
+		bubble(t, "the first request hangs on a declared "+name, func(t *testing.T) {
+			client := serve(t, reply{after: time.Hour}, reply{}).client(politely.WithLimits(limit))
+			first := launch(t.Context(), client, thingsURL)
+			for i, o := range launchMany(t.Context(), client, 5)() {
+				o.wantOK(t, time.Minute+time.Duration(i+1)*time.Second)
+			}
+			first()
+		})
+	}
+
 	bubble(t, "the first request is cancelled", func(t *testing.T) {
 		client := serve(t, reply{after: time.Hour}, reply{}).client(oneAtATime())
 		first := launch(within(t, latency), client, thingsURL)

@@ -41,6 +41,12 @@ func (m *meter) hold(q *query, cost int64, flows bool) hold {
 		}
 		return hold{}
 	}
+	lapse := m.lapse()
+	if q.now >= lapse {
+		rest := *m
+		rest.Flying = 0
+		return rest.hold(q, cost, flows)
+	}
 	var h hold
 	if m.Kind == Bucket || m.Seeded && flows {
 		h = m.holdBucket(q, cost)
@@ -48,10 +54,23 @@ func (m *meter) hold(q *query, cost int64, flows bool) hold {
 		room := m.N - q.reserved(m.N)
 		h = until(Spent, m.opens(room, min(cost, room)*(q.ahead+1), q.now), q.now)
 	}
+	if h.wake = min(h.wake, lapse); q.ahead == 0 {
+		h.sure, h.stated = min(h.sure, lapse), min(h.stated, lapse)
+	}
 	if q.Even {
 		h = h.or(until(Spaced, m.Even.when(m.spacing(), q.ahead+1, q.now), q.now))
 	}
 	return h
+}
+
+// lapse returns when the units in flight stop counting, if none is answered until then. A server
+// has counted a request within a minute if it ever will, and one that hangs must not hold the
+// rest for ever.
+func (m *meter) lapse() Time {
+	if m.Flying == 0 || m.Kind == Concurrent {
+		return Never
+	}
+	return m.Used.Add(time.Minute).Add(max(m.Per, m.refill().span(float64(m.Flying))))
 }
 
 func (m *meter) holdBucket(q *query, cost int64) hold {
@@ -79,6 +98,9 @@ func (m *meter) opens(room, n int64, now Time) Time {
 func (m *meter) spacing() refill { return spacing(m.Per / time.Duration(m.N)) }
 
 func (m *meter) charge(n int64, even bool, now Time) {
+	if now >= m.lapse() {
+		m.Flying = 0
+	}
 	m.Flying += n
 	m.Used = now
 	if even && m.Kind != Concurrent {

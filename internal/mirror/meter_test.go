@@ -22,7 +22,7 @@ func TestDeclaredLimitsAllowForTheNetwork(t *testing.T) {
 			{at: 10 * s, until: 12 * s}, {at: 12 * s}, {at: 12 * s, until: 15 * s}, {at: 15 * s},
 		}},
 		"a token comes back from its answer": {Size{Kind: Bucket, N: 1, Per: 4 * s, Burst: 2}, []step{
-			{at: 0}, {at: 0}, {at: 9 * s, until: unknown},
+			{at: 0}, {at: 0}, {at: 9 * s, until: 68 * s},
 			{at: 10 * s, answer: true}, {at: 10 * s, answer: true},
 			{at: 10 * s, until: 14 * s}, {at: 14 * s}, {at: 14 * s, until: 18 * s},
 		}},
