@@ -194,6 +194,14 @@ func TestFaultHiddenCause(t *testing.T) {
 		outcomes[2].wantTook(t, 0, 0).wantLimited(t, 0)
 	})
 
+	bubble(t, "a refusal's body stalls past Client.Timeout", func(t *testing.T) {
+		stalled := refuse("30")
+		stalled.stalls = true
+		client := serve(t, stalled).client()
+		client.Timeout = time.Second
+		fetch(t.Context(), client, thingsURL).wantTook(t, 0, time.Second/2).wantLimited(t, http.StatusTooManyRequests)
+	})
+
 	bubble(t, "a refusal dooms those who already wait", func(t *testing.T) {
 		late := refuse("3600")
 		late.after = 500 * time.Millisecond

@@ -36,7 +36,7 @@ func Body(resp *http.Response) []byte {
 	resp.Body = b
 	go b.fill()
 
-	timer := time.NewTimer(maxWait)
+	timer := time.NewTimer(patience(resp.Request))
 	defer timer.Stop()
 	select {
 	case <-b.filled:
@@ -46,6 +46,17 @@ func Body(resp *http.Response) []byte {
 		b.mu.Unlock()
 	}
 	return b.buffered()
+}
+
+// patience returns how long to wait for a body. It leaves half of the request's time, since at
+// the deadline an [http.Client] would replace the refusal with an error of no type.
+func patience(req *http.Request) time.Duration {
+	if req != nil {
+		if deadline, ok := req.Context().Deadline(); ok && time.Now().Before(deadline) {
+			return min(maxWait, time.Until(deadline)/2)
+		}
+	}
+	return maxWait
 }
 
 // Discard closes resp.Body, having drained it within the same caps as Body so
