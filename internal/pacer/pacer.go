@@ -29,6 +29,7 @@ type Pacer struct {
 	replica *replica
 	queue   queue.Queue
 	view    view
+	rested  mirror.Time // no round starts before this
 	surveys map[mirror.ID]*survey
 
 	// The state is next weighed when settled reaches weighAt, or it has outgrown the accounts
@@ -239,11 +240,26 @@ func (p *Pacer) pumpLocked() {
 		return
 	}
 	now := p.now()
+	if now < p.rested {
+		p.armLocked(p.rested, now)
+		return
+	}
 	p.view = view{state: &p.state, now: now}
 	wake, _ := p.queue.Round(&p.view, now)
 	p.queue.Commit(now, nil)
 	p.armLocked(wake, now)
+	if lanes := p.queue.Lanes(); lanes > manyLanes {
+		p.rested = now.Add(time.Duration(lanes) * restPerLane)
+	}
 }
+
+// A round visits every lane. With many, as when thousands of keys share an origin's limit, one
+// round for each arrival and answer would take quadratic time, so those that come close together
+// share one.
+const (
+	manyLanes   = 64
+	restPerLane = 5 * time.Microsecond
+)
 
 func (p *Pacer) armLocked(wake, now mirror.Time) {
 	if p.wake == nil {

@@ -49,6 +49,9 @@ type arrival struct {
 // Len returns the number of waiters that are Fresh, Queued or Deciding.
 func (q *Queue) Len() int { return q.size }
 
+// Lanes returns the number of lanes, with which the cost of a round grows.
+func (q *Queue) Lanes() int { return len(q.lanes) }
+
 // Stamp gives w its age, unless it has one from an earlier attempt.
 func (q *Queue) Stamp(w *Waiter) {
 	if w.seq == 0 {
