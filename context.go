@@ -54,7 +54,7 @@ func ContextWithClass(ctx context.Context, class string) context.Context {
 }
 
 // ContextWithCost says that each request made with the context takes n of the budgets in a
-// unit, as [Bucket.Unit] spells it: "tokens", for one. Costs in different units add up. By
+// unit, as [Bucket.Unit] spells it: "tokens", for one. Call it once for each unit. By
 // default a request takes 1 of "requests", and its cost in other units is learned.
 func ContextWithCost(ctx context.Context, unit string, n int64) context.Context {
 	return withControls(ctx, func(c *controls) {

@@ -54,7 +54,8 @@ const (
 	// be sent again.
 	EventGaveUp EventKind = "gave up"
 	// EventStoreFailed comes when the store stops answering, or holds a value that is corrupt
-	// or from a newer release. Its context is the background context.
+	// or from a newer release. Its context is the background context. A corrupt value is
+	// rebuilt at once, and no EventStoreRecovered follows.
 	EventStoreFailed EventKind = "store failed"
 	// EventStoreRecovered comes when the process has rejoined its fleet.
 	EventStoreRecovered EventKind = "store recovered"
