@@ -5,6 +5,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/politely-go/politely/internal/mirror"
@@ -49,16 +50,17 @@ const (
 	// EventRetrying comes before the wait for a retry.
 	EventRetrying EventKind = "retrying"
 	// EventLimitLearned comes when a limit is first reported or measured, or has changed.
-	EventLimitLearned EventKind = "limit learned"
+	EventLimitLearned EventKind = "limit_learned"
 	// EventGaveUp comes when a request that waited, was refused or failed transiently will not
 	// be sent again.
-	EventGaveUp EventKind = "gave up"
-	// EventStoreFailed comes when the store stops answering, or holds a value that is corrupt
-	// or from a newer release. Its context is the background context. A corrupt value is
-	// rebuilt at once, and no EventStoreRecovered follows.
-	EventStoreFailed EventKind = "store failed"
+	EventGaveUp EventKind = "gave_up"
+	// EventStoreFailed comes when the store stops answering, or holds a value from a newer
+	// release. The context of this and the next two is the background context.
+	EventStoreFailed EventKind = "store_failed"
 	// EventStoreRecovered comes when the process has rejoined its fleet.
-	EventStoreRecovered EventKind = "store recovered"
+	EventStoreRecovered EventKind = "store_recovered"
+	// EventStoreRebuilt comes when a corrupt value has been written anew.
+	EventStoreRebuilt EventKind = "store_rebuilt"
 )
 
 // A Reason says why a request waits. Later releases may add reasons.
@@ -130,7 +132,7 @@ func (c *call) emitResult(kind EventKind, res result, until time.Time) {
 func (e Event) log(ctx context.Context, logger *slog.Logger) {
 	level, wait := slog.LevelDebug, time.Until(e.Until)
 	switch {
-	case e.Kind == EventGaveUp || e.Kind == EventStoreFailed:
+	case e.Kind == EventGaveUp || e.Kind == EventStoreFailed || e.Kind == EventStoreRebuilt:
 		level = slog.LevelWarn
 	case e.Kind == EventRetrying || e.Kind == EventStoreRecovered:
 		level = slog.LevelInfo
@@ -163,5 +165,5 @@ func (e Event) log(ctx context.Context, logger *slog.Logger) {
 		// As text, so that no handler can print the fields of an error.
 		attrs = append(attrs, slog.String("error", e.Err.Error()))
 	}
-	logger.LogAttrs(ctx, level, "politely: "+string(e.Kind), attrs...)
+	logger.LogAttrs(ctx, level, "politely: "+strings.ReplaceAll(string(e.Kind), "_", " "), attrs...)
 }

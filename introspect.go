@@ -80,7 +80,7 @@ type Budget struct {
 	Origin string
 	// Source says how the limit is known, and Scope who shares it.
 	Source Source
-	Scope  Scope
+	Scope  BudgetScope
 	// Owner tells the budgets of different keys and groups apart. It is a hash, and empty for
 	// anonymous requests, the default group and a whole origin.
 	Owner string
@@ -101,19 +101,19 @@ const (
 	SourceRefusals Source = "refusals" // stated in refusals, or measured between them
 )
 
-// A Scope says who shares a [Budget].
-type Scope string
+// A BudgetScope says who shares a [Budget].
+type BudgetScope string
 
 // The scopes.
 const (
-	ScopeKey    Scope = "key"
-	ScopeGroup  Scope = "group"
-	ScopeOrigin Scope = "origin"
+	ScopeKey    BudgetScope = "key"
+	ScopeGroup  BudgetScope = "group"
+	ScopeOrigin BudgetScope = "origin"
 )
 
 var (
 	sources = [...]Source{mirror.Declared: SourceUser, mirror.Assumed: SourceProfile, mirror.Reported: SourceServer, mirror.Inferred: SourceRefusals}
-	scopes  = [...]Scope{mirror.PerKey: ScopeKey, mirror.PerGroup: ScopeGroup, mirror.PerOrigin: ScopeOrigin}
+	scopes  = [...]BudgetScope{mirror.PerKey: ScopeKey, mirror.PerGroup: ScopeGroup, mirror.PerOrigin: ScopeOrigin}
 )
 
 // Budgets returns a snapshot of every budget that requests have drawn on, by origin, owner and

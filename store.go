@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/politely-go/politely/internal/fleet"
 	"github.com/politely-go/politely/internal/pacer"
 )
 
@@ -17,6 +18,8 @@ type Store interface {
 	// the store's clock, which is the fleet's common time. It replaces the value with the
 	// one that change returns, to expire after ttl, which is positive. No other update of
 	// key, from any process, may come in between.
+	//
+	// A key is printable text, and a value is any bytes but never empty.
 	//
 	// If change returns a nil value, nothing is written. If it returns an error, nothing is
 	// written and Update returns that error. In every case, what the last call of change
@@ -80,8 +83,11 @@ func (t *Transport) link() *pacer.Link {
 	if len(t.hooks) > 0 {
 		l.Report = func(origin string, err error) {
 			e := Event{Kind: EventStoreFailed, Origin: origin, Err: err}
-			if err == nil {
+			switch {
+			case err == nil:
 				e.Kind = EventStoreRecovered
+			case errors.Is(err, fleet.ErrCorrupt):
+				e.Kind = EventStoreRebuilt
 			}
 			t.emit(context.Background(), e)
 		}

@@ -65,7 +65,7 @@ var fleetUnlimited = fleetAPI(mock.RetryAfterOnly, 1e6, time.Second)
 // start returns the clients of n new processes.
 func (r *fleetRig) start(n int, opts ...politely.Option) (clients []*http.Client) {
 	hook := politely.WithHook(func(_ context.Context, e politely.Event) {
-		if e.Kind == politely.EventStoreFailed || e.Kind == politely.EventStoreRecovered {
+		if e.Kind == politely.EventStoreFailed || e.Kind == politely.EventStoreRecovered || e.Kind == politely.EventStoreRebuilt {
 			r.mu.Lock()
 			defer r.mu.Unlock()
 			r.events = append(r.events, e)
@@ -324,7 +324,7 @@ func TestFleetRebuildsACorruptValue(t *testing.T) {
 		r.store.Set(key, value[:len(value)/2])
 		r.run(clients, 1, 1)
 		r.expect("requests left for a new process", r.drain(r.start(1, fleetLimit(10, time.Hour))[0]), 3, 3)
-		if told := r.told(politely.EventStoreFailed); len(told) != 1 || !strings.Contains(told[0].Err.Error(), "corrupt") {
+		if told := r.told(politely.EventStoreRebuilt); len(told) != 1 || !strings.Contains(told[0].Err.Error(), "corrupt") {
 			r.Errorf("the hook was told %v, want one report of a corrupt value", told)
 		}
 	})

@@ -72,6 +72,7 @@ func BenchmarkWaiters(b *testing.B) {
 		{name: "one path", keys: 1, paths: 1},
 		{name: "distinct paths", keys: 1, paths: many},
 		{name: "distinct credentials", keys: many, paths: 1},
+		{name: "a limit for each key", keys: 5000, paths: 1, opt: politely.WithLimits(politely.FixedWindow(1e6, time.Minute))},
 		{name: "deadlines", keys: 1, paths: 1, deadlines: true},
 		{name: "a hook", keys: 1, paths: 1, opt: politely.WithHook(func(context.Context, politely.Event) {})},
 		{name: "a cap too", keys: 1, paths: 1, opt: politely.WithLimits(politely.Concurrent(20))},

@@ -54,7 +54,7 @@ func TestEightProcessesShareOneBudget(t *testing.T) {
 			t.Parallel()
 			const each = 15 // Two windows' worth in all, to the last request.
 			api := serve(t, s.headers)
-			got := launch(t, processes, order{Redis: redistest.Start(t).Addr, URL: api.URL, Requests: each, Workers: workers, Window: s.declared}).finish(t)
+			got := launch(t, processes, order{Redis: redistest.Start(t).Addr, URL: api.URL, Requests: each, Workers: workers, Window: s.declared, Timeout: unhurried}).finish(t)
 			if counts := api.Counts(); counts.Refused > 0 || got.Succeeded != processes*each {
 				t.Errorf("the API counted %+v and the fleet %+v, want %d successes and no refusal", counts, got, processes*each)
 			}

@@ -27,22 +27,24 @@ type Store struct {
 }
 
 // An Option configures a [Store].
-type Option func(*Store)
+type Option func(*options)
+
+type options struct{ prefix string }
 
 // WithPrefix sets what every key starts with. Fleets with different prefixes share nothing.
 // The default is "politely:".
-func WithPrefix(prefix string) Option { return func(s *Store) { s.prefix = prefix } }
+func WithPrefix(prefix string) Option { return func(o *options) { o.prefix = prefix } }
 
 // New returns a store that uses client, which stays the caller's to close. It does not
 // connect until it is used. If client is nil, every update fails.
 func New(client redis.UniversalClient, opts ...Option) *Store {
-	s := &Store{client: client, prefix: "politely:"}
+	o := options{prefix: "politely:"}
 	for _, opt := range opts {
 		if opt != nil {
-			opt(s)
+			opt(&o)
 		}
 	}
-	return s
+	return &Store{client: client, prefix: o.prefix}
 }
 
 // Update changes the value of key atomically, as politely.Store describes. It takes one round

@@ -88,7 +88,7 @@ func TestKeyOfAnotherTypeIsReportedAndRebuilt(t *testing.T) {
 	told := make(chan error, 1)
 	client := politely.Wrap(unlimitedAPI(t), politely.WithStore(redisstore.New(c)), politely.WithStoreTimeout(unhurried),
 		politely.WithHook(func(_ context.Context, e politely.Event) {
-			if e.Kind == politely.EventStoreFailed {
+			if e.Kind == politely.EventStoreRebuilt {
 				told <- e.Err
 			}
 		}))

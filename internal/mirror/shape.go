@@ -1,21 +1,6 @@
 package mirror
 
-import (
-	"time"
-
-	"github.com/politely-go/politely/internal/dialect"
-)
-
-// A form is what a budget was seen to do when its reset passed.
-type form uint8
-
-const (
-	unseen  form = iota
-	stepped      // it refilled at once: a fixed window
-	partial      // it refilled in part, and we have yet to find out how it goes on
-	logged       // each reset frees a little: a sliding log, or a bucket's next token
-	sliding      // the last window's count fades over this one: a sliding counter
-)
+import "time"
 
 // A shape is the evidence of how a budget refills. Servers mean several things by
 // "reset" under the same header names, and only their behaviour tells them apart.
@@ -67,27 +52,6 @@ type shape struct {
 	Whole bool `json:"whole,omitempty"`
 }
 
-// gaps bounds the time in which one unit comes back to a bucket, in nanoseconds.
-type gaps struct {
-	Least float64 `json:"least"`
-	Most  float64 `json:"most"`
-}
-
-// narrow adds what an answer says, if its reset is when used units are back.
-func (g gaps) narrow(a *answer, used int64) gaps {
-	// What remains is rounded too, so the true use is within one of used.
-	g.Least = max(g.Least, float64(a.reset.Early.Sub(a.now))/float64(used))
-	if most := float64(a.reset.Late.Sub(a.sent)) / max(float64(used-1), 0.5); g.Most == 0 || most < g.Most {
-		g.Most = most
-	}
-	return g
-}
-
-func (g gaps) fit() bool { return g.Least <= g.Most*1.1 }
-
-// fills reports whether the budget is a token bucket whose reset is when it is full.
-func (s *shape) fills() bool { return s.Grew && !s.Refuted }
-
 func (s *shape) observe(b *budget, a *answer) {
 	if !a.reset.known() {
 		return
@@ -115,6 +79,7 @@ func (s *shape) observe(b *budget, a *answer) {
 		s.Form = sliding
 	}
 	s.count(a)
+	s.Whole = s.Whole || s.Period > 0 && s.Varies && s.Count >= max(b.Limit/2, 12)
 }
 
 // gained reports whether credit has appeared well before the reset, as it cannot in a window.
@@ -126,50 +91,6 @@ func (s *shape) gained(a *answer) bool {
 func (s *shape) vary(r *reset) {
 	s.Longest = max(s.Longest, r.Lead+r.Grain)
 	s.Varies = s.Varies || (r.Lead-s.First).Abs() > r.noise()
-}
-
-func (s *shape) fitBucket(b *budget, a *answer, used int64) {
-	if s.Refuted {
-		return
-	}
-	g := gaps{s.MinGap, s.Gap}.narrow(a, used)
-	if used > s.FirstUsed {
-		// The lead's growth has to fit as well, which it does not if the bucket holds less than its limit.
-		growth := a.reset.Lead - s.First - a.reset.Grain - a.reset.noise() - 2*b.Trip
-		g.Least = max(g.Least, float64(growth)/float64(used-s.FirstUsed+1))
-	}
-	if s.MinGap, s.Gap, s.Refuted = g.Least, g.Most, !g.fit(); s.Refuted {
-		s.Repaid = history{}
-		return
-	}
-	s.Repaid.add(a.reset.Late.coarse(), a.N, b.Limit)
-	// A window's lead only shrinks as it is spent.
-	s.Grew = s.Grew || used >= 2*s.FirstUsed && a.reset.Lead > s.First+a.reset.noise()
-	s.Grew = s.Grew || s.putOff(a) // That is all there is to see of a bucket that we found half spent.
-}
-
-// fitShallow looks for a bucket whose stated limit is its rate, and more than it holds. On
-// finding one it cuts the budget down to that size, and returns by how much.
-func (s *shape) fitShallow(b *budget, a *answer, used int64) int64 {
-	beyond := s.FirstUsed - a.N
-	if beyond <= 0 || used <= beyond || b.Unit != dialect.Requests || s.fills() || !s.Shallow.fit() {
-		return 0
-	}
-	s.Shallow = s.Shallow.narrow(a, used-beyond)
-	// One that holds its limit must be ruled out: it does not fit, or was half spent and so
-	// cannot have doubled its lead.
-	if !s.Shallow.fit() || !s.Refuted && 2*s.FirstUsed <= b.Limit || a.reset.Lead < 2*s.First-a.reset.Grain || !s.putOff(a) {
-		return 0
-	}
-	s.MinGap, s.Gap, s.Repaid = s.Shallow.Least, s.Shallow.Most, history{}
-	s.Form, s.FirstUsed, s.Grew, s.Refuted = unseen, a.N, true, false
-	b.Limit, b.Beyond = b.Limit-beyond, beyond
-	return beyond
-}
-
-// putOff reports whether the reset has moved away before it came, as a window's end does not.
-func (s *shape) putOff(a *answer) bool {
-	return a.now < s.Current.Early && a.reset.after(&s.Current) && a.reset.Lead > s.Current.Lead+a.reset.noise()
 }
 
 // open notes the lead given to a request that found the budget untouched.
@@ -185,85 +106,6 @@ func (s *shape) open(r *reset) {
 		s.Span, s.Openings = max(s.Span, span), 2
 	default:
 		s.Openings = -1
-	}
-}
-
-// classify reads the answer to a probe.
-func (s *shape) classify(b *budget, a *answer) {
-	room := a.remaining + a.N + b.flying()
-	resets := ratio(int64(a.now.Sub(b.Asked)), int64(max(s.Longest-2*a.reset.Grain-a.reset.noise(), 1)))
-	roomy := a.reset.distant() && float64(a.least-b.Ceiling) > 1.3*(resets+1)
-	s.Roomy, s.Lean = max(s.Roomy-1, 0), min(s.Lean+1, 8)
-	if roomy {
-		s.Roomy, s.Lean, s.Whole = 4, 0, s.Whole || room >= b.Limit
-	}
-	switch {
-	case a.Covered:
-		// A scout, well ahead of the reset: only a sliding counter has made room by then.
-		if s.Form == partial && b.Rival == 0 && !a.reset.after(&s.Current) && a.reset.distant() {
-			s.Form = logged
-			if a.least > s.Cap {
-				s.Form = sliding
-			}
-		}
-	case room >= b.Limit || s.cleared(b, a, room):
-		if s.Form == stepped && room < b.Limit {
-			b.suspect() // Someone was at the new window before us.
-		}
-		if s.refilled(b, a, room) {
-			s.Form = stepped
-		}
-	case s.Form == logged || s.Form == sliding:
-	case b.Rival > 0 && s.Roomy > 0:
-		// Someone else may have been first at a new window.
-	case a.reset.Lead < s.Longest/3 && s.Longest >= 10*a.reset.Grain:
-		s.Form = logged // No window that has just begun ends so soon.
-	case s.Form != stepped && s.onClock(a) && b.Rival == 0:
-		s.Form = sliding
-	default:
-		s.Form, s.Doubted = partial, s.Doubted || roomy || s.Whole
-	}
-}
-
-// cleared reports whether a probe found most of a new window's room, and clearly more than a
-// sliding counter would have left after our count in the last.
-func (s *shape) cleared(b *budget, a *answer, room int64) bool {
-	more := b.Rival > 0 || room+s.Count > b.Limit+1+b.Limit/16
-	return 2*room > b.Limit && more && s.Varies && a.reset.Lead >= 10*a.reset.Grain
-}
-
-// refilled reports whether the room that a probe found proves a window that refills at once.
-// After a window that we missed, or hardly used, every algorithm has room.
-func (s *shape) refilled(b *budget, a *answer, room int64) bool {
-	switch r := &a.reset; s.Form {
-	case unseen:
-		return r.Stamp == 0 || r.Lead <= r.Grain || r.since(&s.Current) < 2*r.Lead
-	case sliding:
-		return 2*s.Count > b.Limit && room >= b.Limit
-	default:
-		return 2*s.Count > b.Limit
-	}
-}
-
-// onClock reports whether the very first request was told of a shorter wait than this one,
-// as happens only where windows follow the clock.
-func (s *shape) onClock(a *answer) bool {
-	return s.FirstUsed == 1 && a.reset.Lead > s.First+2*time.Second
-}
-
-// slides reports whether an answer that was no probe shows a sliding counter.
-func (s *shape) slides(b *budget, a *answer, used int64) bool {
-	switch {
-	case !s.Refuted || s.Form == stepped || b.Rival > 0:
-		return false
-	case a.reset.after(&s.Current):
-		s.Turned = !a.Probe && s.onClock(a) && a.sent.Sub(b.Heard) < b.patience()
-		return s.Turned && used > b.flying()+a.N+1
-	case s.Current.after(&a.reset):
-		return false
-	default:
-		// More is in use than we can have spent since the window turned, or credit has come.
-		return s.Turned && used > s.Count+b.flying()+a.N+1 || s.Period > 0 && s.gained(a)
 	}
 }
 
@@ -288,31 +130,5 @@ func (s *shape) count(a *answer) {
 		if a.most < s.Cap || a.now >= s.Current.Early {
 			s.Cap = a.most
 		}
-	}
-}
-
-// refuse revises the shape after a refusal.
-func (s *shape) refuse(b *budget, a *answer) {
-	if a.reset.known() && s.Longest > 0 {
-		s.vary(&a.reset)
-		// Leads that were all seen early in a window look constant, but its ends are round times.
-		step := a.reset.Stamp - s.Current.Stamp
-		s.Varies = s.Varies || step >= 30*second && a.reset.Stamp%step == 0
-	}
-	if !a.Probe || a.Covered || s.fills() {
-		return
-	}
-	s.Doubted = true
-	sooner := b.Pause.Stated > a.now && b.Pause.Stated.Sub(a.now) < a.reset.Lead/2-a.reset.Grain
-	switch {
-	case s.Form != sliding && s.Varies && a.reset.after(&s.Current) && (s.Refuted && (sooner || b.Rival == 0) || s.Form == unseen && s.onClock(a)):
-		s.Form = sliding // We came before its first slot.
-		s.count(&answer{reset: a.reset, most: a.most, now: a.now})
-	case s.Form == unseen:
-		s.Form = partial
-	case s.Form == sliding && b.Rival > 0:
-		s.Form = logged
-	default:
-		s.Openings = -1
 	}
 }
