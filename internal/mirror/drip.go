@@ -48,7 +48,8 @@ func (d *drip) hold(l *learner, q *query) hold {
 	h := until(Spaced, d.Tokens.when(r, min(1+q.reserved(r.Burst), r.Burst), q.now), q.now)
 	if q.Refusals > 1 {
 		// It cannot afford to be the one that finds the limit again.
-		h = h.or(precaution(Spaced, Time(d.Tokens).Add(scale(2, max(d.Gap, r.Gap))), q.now))
+		rest := scale(1, float64(min(q.Refusals+1, 5))*max(d.Gap, r.Gap)) + l.Trip
+		h = h.or(precaution(Spaced, Time(d.Tokens).Add(rest), q.now))
 	}
 	if q.ahead > 0 {
 		h.sure = 0 // The rate is a guess that grows; do not fail a queue on it.

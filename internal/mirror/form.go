@@ -49,11 +49,11 @@ func (s *shape) classify(b *budget, a *answer) {
 // token. It reports whether that was clearly exceeded.
 func (s *shape) weigh(b *budget, a *answer, room int64) (roomy bool) {
 	resets := ratio(int64(a.now.Sub(b.Asked)), int64(max(s.Longest-2*a.reset.Grain-a.reset.noise(), 1)))
-	switch gained := float64(a.least - b.Ceiling); {
+	switch gained := float64(a.least - a.Edge); {
 	case a.reset.distant() && gained > 1.3*(resets+1):
 		s.Roomy, s.Lean, s.Whole = 4, 0, s.Whole || room >= b.Limit
 		return true
-	case gained <= resets+0.5:
+	case gained <= resets+1:
 		s.Roomy, s.Lean = max(s.Roomy-1, 0), min(s.Lean+1, 8)
 	}
 	return false
@@ -115,7 +115,7 @@ func (s *shape) refuse(b *budget, a *answer) {
 	s.Doubted = true
 	sooner := b.Pause.Stated > a.now && b.Pause.Stated.Sub(a.now) < a.reset.Lead/2-a.reset.Grain
 	switch {
-	case s.Form != sliding && s.Varies && a.reset.after(&s.Current) && (s.Refuted && (sooner || b.Rival == 0) || s.Form == unseen && s.onClock(a)):
+	case s.Form != sliding && s.Varies && a.reset.after(&s.Current) && (s.Refuted && (sooner || b.Rival == 0 && s.Lean == 0) || s.Form == unseen && s.onClock(a)):
 		s.Form = sliding // We came before its first slot.
 		s.count(&answer{reset: a.reset, most: a.most, now: a.now})
 	case s.Form == unseen:
