@@ -33,7 +33,9 @@ func (s *shape) fitBucket(b *budget, a *answer, used int64) {
 		growth := a.reset.Lead - s.First - a.reset.Grain - a.reset.noise() - 2*b.Trip
 		g.Least = max(g.Least, float64(growth)/float64(used-s.FirstUsed+1))
 	}
-	if s.MinGap, s.Gap, s.Refuted = g.Least, g.Most, !g.fit(); s.Refuted {
+	// A bucket is full once its reset has passed.
+	short := !s.Grew && a.sent > s.Current.Late && used > b.flying()+a.N+1
+	if s.MinGap, s.Gap, s.Refuted = g.Least, g.Most, short || !g.fit(); s.Refuted {
 		s.Repaid = history{}
 		return
 	}
