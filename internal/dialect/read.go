@@ -96,11 +96,12 @@ func readBuckets(lines []line, buf []Bucket) []Bucket {
 }
 
 // oneGroup reports whether lines need no sorting, as they usually do not:
-// they are of one budget, and no two compete for a role.
+// they say the same of one budget, and no two compete for a role.
 func oneGroup(lines []line) bool {
 	var seen uint
 	for _, l := range lines {
-		if seen&(1<<l.role) != 0 || l.group != lines[0].group {
+		first := lines[0]
+		if seen&(1<<l.role) != 0 || l.group != first.group || l.unit != first.unit || l.window != first.window {
 			return false
 		}
 		seen |= 1 << l.role
