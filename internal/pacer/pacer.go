@@ -258,7 +258,7 @@ func (p *Pacer) pumpLocked() {
 // share one.
 const (
 	manyLanes   = 64
-	restPerLane = 20 * time.Microsecond
+	restPerLane = 5 * time.Microsecond
 )
 
 func (p *Pacer) armLocked(wake, now mirror.Time) {
