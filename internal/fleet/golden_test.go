@@ -74,6 +74,7 @@ var (
 		{key: "sliding", requests: 30, rule: perMinute(mock.SlidingCounter)},
 		{key: "blind window", requests: 40, rule: perMinute(mock.FixedWindow), dialect: mock.Dialect{Reset: mock.ResetAbsent}},
 		{key: "blind bucket", requests: 40, rule: perMinute(mock.TokenBucket), dialect: mock.Dialect{Reset: mock.ResetAbsent}},
+		{key: "blind counter", requests: 40, rule: perMinute(mock.SlidingCounter), dialect: mock.Dialect{Reset: mock.ResetAbsent}},
 		{key: "silent window", requests: 40, rule: perMinute(mock.FixedWindow), dialect: silent},
 		{key: "silent bucket", requests: 30, rule: perMinute(mock.TokenBucket), dialect: silent},
 		{key: "rival", requests: 30, rule: perMinute(mock.FixedWindow), option: mock.WithSpender(mock.Spender{Share: 0.4})},

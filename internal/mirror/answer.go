@@ -40,6 +40,7 @@ func (b *budget) lose(ch *charge, free bool, now Time) {
 		b.Heard = max(b.Heard, min(now, b.LastSent))
 	}
 	b.Log.add(now, ch.N, b.Limit)
+	b.Inference.spend(ch.N, b.Limit, now)
 	if s := &b.Shape; !s.Refuted {
 		s.Repaid.add(max(s.Repaid.nthLast(1), now).Add(scale(1, s.Gap*float64(ch.N))), ch.N, b.Limit)
 	}
@@ -80,6 +81,7 @@ func (b *budget) hear(a *answer, bucket *dialect.Bucket, refused bool) {
 	b.Interval = min(bucket.Interval, longest)
 	b.Trip = max(a.now.Sub(a.sent), b.Trip-b.Trip/8)
 
+	b.Inference.observe(b, a, refused)
 	if !refused {
 		b.Served++
 		b.Rival = max(b.Rival-1, 0)
@@ -153,6 +155,7 @@ func (b *budget) learn(a *answer) {
 	b.Shape.observe(b, a)
 	if a.Probe && !b.usable() {
 		b.Blind.observe(b, a)
+		b.Inference.correct(&b.Blind)
 	}
 }
 
@@ -172,6 +175,10 @@ func (b *budget) refuse(a *answer, r *dialect.Refusal, jitter time.Duration) {
 		return
 	}
 	form := b.Shape.Form
+	if !a.Probe && b.Rival > 0 && form == stepped {
+		// It took the last credit under our request. If it runs on a timer it will do so again.
+		b.Dodge = (b.Dodge + 3*b.Trip) % max(b.period()/25, 1)
+	}
 	b.Shape.refuse(b, a)
 	early := form != b.Shape.Form && (form == unseen || b.Shape.Form == sliding)
 	if a.Probe && !a.Covered && !b.usable() {

@@ -20,8 +20,9 @@ type blind struct {
 	Steps bool `json:"steps,omitempty"`
 	// Parts counts the probes in a row that found it refilled in part.
 	Parts int `json:"parts,omitempty"`
-	// Opened is when the latest refusal said that there would be room.
-	Opened Time `json:"opened,omitempty"`
+	// Opened is when the latest refusal said that there would be room, and Wait how far off that was.
+	Opened Time          `json:"opened,omitempty"`
+	Wait   time.Duration `json:"wait,omitempty"`
 
 	// Gap is a time that is ample for one unit to come back, or 0. It is measured by how far
 	// the edge has moved from Edge, where it stood at Since.
@@ -36,11 +37,27 @@ type blind struct {
 // by default, and the first goes on finding that out.
 var ladder = [...]time.Duration{61 * time.Second, 601 * time.Second, 3601 * time.Second, 24*time.Hour + time.Second}
 
+// commonWindow returns the shortest window in common use that is longer than age, or 0.
+func commonWindow(age time.Duration) time.Duration {
+	for _, seconds := range [...]time.Duration{5, 10, 20, 30, 40, 45, 50, 60, 90, 120, 300, 600, 900, 1800, 3600} {
+		if window := seconds * time.Second; window > age {
+			return window
+		}
+	}
+	return 0
+}
+
 // bracket returns the ages between which the truth lies, and whether they are so far
 // apart that it pays to look closer.
 func (l *blind) bracket() (short, enough time.Duration, wide bool) {
 	short = max(l.Short, l.Enough/16)
 	return short, l.Enough, l.Steps && l.Enough > short+short/25
+}
+
+// settled reports whether the window's length is known.
+func (l *blind) settled() bool {
+	_, _, wide := l.bracket()
+	return l.Steps && !wide
 }
 
 func (l *blind) spare(limit int64) int64 {
@@ -178,6 +195,18 @@ func (l *blind) refuse(b *budget, a *answer) {
 			oldest = l.Opened.Add(-time.Second)
 		}
 		l.Short, l.Enough, l.Opened = opens.Sub(oldest), opens.Sub(oldest), opens
+		// Many servers name their whole window, however little of it is left.
+		wait := opens.Sub(a.now)
+		if wait == l.Wait || wait == b.Shape.First || l.Wait == 0 && wait%(5*time.Second) == 0 {
+			l.Short = wait
+		}
+		l.Wait = wait
+	}
+	if l.Steps && opens <= a.now && !b.Inference.Gradual {
+		// An age that sufficed has failed, so windows follow the clock, and scouts that come late
+		// in one mislead. Take the next length that is in common use.
+		l.Enough = commonWindow(l.Short)
+		l.Short = max(l.Short, l.Enough)
 	}
 	l.Steps, l.Parts, l.Since = false, 0, 0
 	if l.Gap > 0 {

@@ -45,6 +45,8 @@ type budget struct {
 	Unseen int64 `json:"unseen,omitempty"`
 	// Rival counts down the answers for which another spender is still feared.
 	Rival int64 `json:"rival,omitempty"`
+	// Dodge is how long after a reset to start, so as not to meet that spender.
+	Dodge time.Duration `json:"dodge,omitempty"`
 
 	LastSent Time          `json:"last_sent"`
 	Asked    Time          `json:"asked"` // when the latest answer's request left
@@ -59,10 +61,11 @@ type budget struct {
 	// Strikes counts the refusals since the last success.
 	Strikes int64 `json:"strikes,omitempty"`
 
-	Shape   shape   `json:"shape,omitzero"`
-	Blind   blind   `json:"blind,omitzero"`
-	Price   price   `json:"price,omitzero"`
-	Sharing sharing `json:"sharing,omitzero"`
+	Shape     shape     `json:"shape,omitzero"`
+	Blind     blind     `json:"blind,omitzero"`
+	Inference inference `json:"inference,omitzero"`
+	Price     price     `json:"price,omitzero"`
+	Sharing   sharing   `json:"sharing,omitzero"`
 }
 
 const (
@@ -177,13 +180,13 @@ func (b *budget) holdUnsure(d demand, credit int64, now Time) hold {
 
 // holdProbe judges a request that finds too little credit to go freely.
 func (b *budget) holdProbe(d demand, credit int64, c *clock, now Time) hold {
-	due, stated := b.due(d, credit, c)
+	f := b.due(d, credit, c)
 	switch {
 	case credit >= d.need:
 		if b.flying() > 0 {
-			due = max(due, b.LastSent.Add(b.patience()))
+			f.due = max(f.due, b.LastSent.Add(b.patience()))
 		}
-		return precaution(Spent, due, now)
+		return precaution(Spent, f.due, now)
 	case b.flying() > 0:
 		// The answers that are still to come may bring credit.
 		wait := b.patience()
@@ -199,9 +202,11 @@ func (b *budget) holdProbe(d demand, credit int64, c *clock, now Time) hold {
 	case b.Low != unheard && b.Low >= d.need && now < b.Murky:
 		return awaiting(Spent, b.Murky, now)
 	}
-	h := until(Spent, due, now)
-	h.stated = min(h.stated, stated)
-	return h
+	if f.due <= now {
+		return hold{}
+	}
+	// A guess is no reason to fail a request: one that is out of time tries its luck.
+	return hold{cause: Spent, wake: f.due, sure: f.sure, stated: min(f.sure, f.stated), soft: f.sure < f.due}
 }
 
 // spacing spreads what remains over the time to the reset.
@@ -223,7 +228,7 @@ func (b *budget) spacing(d demand, credit int64, now Time) refill {
 func (b *budget) charge(ch *charge, r *Request, weight int64, c *clock, now Time) {
 	d, credit := b.demand(r, weight), b.credit(now)
 	if credit < d.need+d.spare {
-		due, _ := b.due(d, credit, c)
+		due := b.due(d, credit, c).due
 		ch.Probe, ch.Covered = true, credit >= d.need
 		ch.Prompt = now >= due && now.Sub(due) <= max(b.Shape.Longest, b.Blind.Enough, 4*b.Blind.Gap, time.Second)/4
 	}

@@ -12,7 +12,7 @@ func (b *budget) usable() bool {
 func (b *budget) contested() bool {
 	s := &b.Shape
 	switch {
-	case b.Rival == 0:
+	case b.Rival == 0 || b.Inference.found():
 		return false
 	case !b.usable():
 		return b.Blind.Gap > 0
@@ -33,6 +33,8 @@ func (b *budget) spare(size int64) int64 {
 		return min(size/2, 8+size/100)
 	case s.fills():
 		return 0
+	case b.Inference.found():
+		return b.Inference.spare(size)
 	case !b.usable():
 		return b.Blind.spare(size)
 	case s.Form == partial && 2*s.Previous >= b.Limit && b.Rival == 0:
@@ -45,8 +47,16 @@ func (b *budget) spare(size int64) int64 {
 // told reports whether the latest answer was a refusal that named its wait.
 func (b *budget) told() bool { return b.Strikes > 0 && b.Pause.Stated > b.Heard }
 
-// due returns when a probe may go, and the same without our margins.
-func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
+// A forecast says when a probe should go.
+type forecast struct {
+	due Time
+	// sure is due without the part that is only a guess, and stated without any margin of ours.
+	sure, stated Time
+}
+
+// due forecasts a probe.
+func (b *budget) due(d demand, credit int64, c *clock) forecast {
+	var due Time
 	s := &b.Shape
 	short := float64(d.need + d.spare - credit)
 	if b.contested() {
@@ -60,19 +70,26 @@ func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
 		if b.Served == 0 || s.Form == stepped {
 			again = 0
 		}
-		return b.Pause.Until.Add(again), b.Pause.Stated
+		due = b.Pause.Until.Add(again)
+		return forecast{due, due, b.Pause.Stated}
 	case s.fills():
 		due = b.Heard.Add(scale(1, s.Gap*short))
 		// Where tokens are slow, the reset given to an earlier request is more exact.
 		if repaid := s.Repaid.nthLast(b.Limit - d.need + 1); repaid > b.Asked && b.Rival == 0 && b.flying() == 0 && !d.guessed {
 			due = min(due, repaid)
 		}
+	case b.Inference.found():
+		return b.Inference.due(b, d, credit)
 	case !b.usable():
 		due = b.Blind.due(b, d, credit, short)
 		if b.Strikes > 0 && b.Reset.known() {
 			// The guess grows with the age of our last success, which after an outage or an idle
 			// spell says nothing of the window. The refusal's reset is doubted, but not that much.
 			due = min(due, b.Reset.Late.Add(scale(max(b.Reset.Lead, time.Minute), float64(b.Strikes))))
+		}
+		if !b.Blind.settled() {
+			sure := b.Heard.Add(due.Sub(b.Heard) / 2)
+			return forecast{due, sure, sure}
 		}
 	case s.Form == sliding:
 		due = b.dueSliding(short)
@@ -88,9 +105,10 @@ func (b *budget) due(d demand, credit int64, c *clock) (due, stated Time) {
 		// Scout: by then a sliding counter has made room for one more.
 		due = min(b.Heard.Add(scale(s.Period, 1.25/float64(min(s.Previous, b.Limit)))), b.Reset.Late)
 	default:
-		return b.dueAtReset(d, c), b.Reset.Stated
+		due = b.dueAtReset(d)
+		return forecast{due.Add(b.allowance(c)), due, b.Reset.Stated}
 	}
-	return due, due
+	return forecast{due, due, due}
 }
 
 // dueSliding follows a sliding counter, which frees the previous window's count evenly
@@ -115,8 +133,8 @@ func (b *budget) dueSliding(short float64) Time {
 }
 
 // dueAtReset returns the latest moment that the reset can mean.
-func (b *budget) dueAtReset(d demand, c *clock) Time {
-	s, r := &b.Shape, &b.Reset
+func (b *budget) dueAtReset(d demand) Time {
+	r := &b.Reset
 	due := r.Late
 	// Rounding costs up to two seconds a window. Where a window runs from one of our own
 	// requests, that request's time is more exact, so long as the two agree.
@@ -125,8 +143,17 @@ func (b *budget) dueAtReset(d demand, c *clock) Time {
 			due = own
 		}
 	}
-	if b.Served == 0 || s.Form == stepped || s.Form == logged || b.Rival > 0 || b.flows() {
-		return due
+	return due
+}
+
+// allowance returns how long it is wise to wait past the reset.
+func (b *budget) allowance(c *clock) time.Duration {
+	s, r := &b.Shape, &b.Reset
+	switch {
+	case b.Rival > 0:
+		return b.Dodge
+	case b.Served == 0 || s.Form == stepped || s.Form == logged || b.flows():
+		return 0
 	}
 
 	// It may yet be a sliding counter, whose first slot opens after its reset. Waiting for two
@@ -137,13 +164,13 @@ func (b *budget) dueAtReset(d demand, c *clock) Time {
 		window = scale(max(b.Window, min(s.Period, s.Longest), r.Lead), 2.1)
 	case b.Limit < 100:
 		// A slot is a long wait here. Most servers need none, so risk one refusal.
-		return due.Add(min(window/time.Duration(max(b.Limit, 10)), time.Second))
+		return min(window/time.Duration(max(b.Limit, 10)), time.Second)
 	case b.Window == 0:
 		window = max(scale(window, 2.1), scale(max(s.Current.window(c), time.Minute), 1.1))
 	default:
 		window = scale(window, 2.1)
 	}
-	return due.Add(window / time.Duration(max(b.Limit, 4)))
+	return window / time.Duration(max(b.Limit, 4))
 }
 
 // span returns for how long each of our requests counts, or 0 if that is not known.

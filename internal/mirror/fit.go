@@ -2,7 +2,7 @@ package mirror
 
 import "github.com/politely-go/politely/internal/dialect"
 
-// gaps bounds the time in which one unit comes back to a bucket, in nanoseconds.
+// gaps bounds the time in which one unit comes back, in nanoseconds. A Most of 0 is no bound.
 type gaps struct {
 	Least float64 `json:"least"`
 	Most  float64 `json:"most"`
@@ -11,13 +11,23 @@ type gaps struct {
 // narrow adds what an answer says, if its reset is when used units are back.
 func (g gaps) narrow(a *answer, used int64) gaps {
 	// What remains is rounded too, so the true use is within one of used.
-	g.Least = max(g.Least, float64(a.reset.Early.Sub(a.now))/float64(used))
-	if most := float64(a.reset.Late.Sub(a.sent)) / max(float64(used-1), 0.5); g.Most == 0 || most < g.Most {
-		g.Most = most
-	}
+	g.above(float64(a.reset.Early.Sub(a.now)) / float64(used))
+	g.below(float64(a.reset.Late.Sub(a.sent)) / max(float64(used-1), 0.5))
 	return g
 }
 
+func (g *gaps) above(least float64) { g.Least = max(g.Least, least) }
+
+func (g *gaps) below(most float64) {
+	if g.Most == 0 || most < g.Most {
+		g.Most = most
+	}
+}
+
+// open reports whether the bounds leave anything between them.
+func (g gaps) open() bool { return g.Most == 0 || g.Least < g.Most }
+
+// fit is as open, with allowance for a server whose resets are rough.
 func (g gaps) fit() bool { return g.Least <= g.Most*1.1 }
 
 // fills reports whether the budget is a token bucket whose reset is when it is full.

@@ -3,6 +3,7 @@ package mirror
 import (
 	"slices"
 	"sort"
+	"time"
 )
 
 // A history records when units were spent, in bounded space. When it grows long it
@@ -95,11 +96,19 @@ func (h *history) drop(marks int) {
 	h.Marks = slices.Delete(h.Marks, 0, marks)
 }
 
+// blur returns the most that thinning can have added to a time.
+func (h *history) blur() time.Duration {
+	if len(h.Marks) == 0 {
+		return 0
+	}
+	return h.Marks[len(h.Marks)-1].At.Sub(h.Marks[0].At) / 128
+}
+
 // thin leaves two marks at most in each 1/128 of the span. A mark goes only if both
 // of its neighbours are close, so that thinning again does not add to the error.
 func (h *history) thin() {
 	last := len(h.Marks) - 1
-	grain := h.Marks[last].At.Sub(h.Marks[0].At) / 128
+	grain := h.blur()
 	kept := h.Marks[:1]
 	for i := 1; i < last; i++ {
 		if h.Marks[i+1].At.Sub(kept[len(kept)-1].At) > grain {

@@ -106,6 +106,7 @@ func (b *budget) merge(other *budget, skew time.Duration, now Time) {
 	b.Ceiling = b.Sent + other.Ceiling - other.Sent
 	b.Asked, b.Heard, b.Strikes = moved(other.Asked, skew), heard, other.Strikes
 	b.Log.merge(&other.Log, skew)
+	b.Inference = inference{} // It needs every request, and neither side saw them all.
 	b.Reset = other.Reset
 	for _, t := range [...]*Time{&b.Reset.Early, &b.Reset.Stated, &b.Reset.Late} {
 		*t = moved(*t, skew)

@@ -94,12 +94,13 @@ func (a *account) inUse(id ID) bool {
 
 // Footprint estimates the bytes of memory that s holds.
 func (s *State) Footprint() int {
-	const table, perAccount, perBudget, perRoute, perLearner, perMeter, perMark = 320, 560, 768, 112, 512, 208, 16
+	const table, perAccount, perBudget, perRoute, perLearner, perMeter, perMark, perClue = 320, 560, 1024, 112, 512, 208, 16, 48
 	n := 2 * table
 	for _, a := range s.Accounts {
 		n += perAccount + perRoute*(len(a.Routes)+len(a.Contacts)+len(a.Guesses))
 		for _, b := range a.Budgets {
-			n += perBudget + perMark*(cap(b.Log.Marks)+cap(b.Shape.Repaid.Marks))
+			n += perBudget + perMark*(cap(b.Log.Marks)+cap(b.Shape.Repaid.Marks)+cap(b.Inference.Log.Marks))
+			n += perClue * (cap(b.Inference.Samples) + cap(b.Inference.Counters))
 		}
 		for _, l := range a.Learners {
 			n += perLearner

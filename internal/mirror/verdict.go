@@ -25,7 +25,7 @@ type Verdict struct {
 	// Name, Unit and Limit describe the budget that holds it longest.
 	Name, Unit string
 	Limit      int64
-	// Soft is set when [Request.Hurry] would let it go.
+	// Soft is set when [Request.Hurry] would let it go at Sure.
 	Soft bool
 	// Lane is the same for requests that face the same gates.
 	Lane ID
@@ -83,7 +83,13 @@ type query struct {
 
 // add folds one gate's hold into the verdict.
 func (q *query) add(h hold, name, unit string, limit int64) {
-	if h.cause == 0 || h.soft && q.Hurry {
+	if h.soft && q.Hurry {
+		h.wake, h.soft = h.sure, false
+		if h.sure <= q.now {
+			return
+		}
+	}
+	if h.cause == 0 {
 		return
 	}
 	q.Soft = h.soft && (q.Cause == 0 || q.Soft)
