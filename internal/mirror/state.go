@@ -46,6 +46,9 @@ func (s *State) Check(r *Request, ahead int, now Time) Verdict {
 			if rule.Assumed && unanswered {
 				h.sure = 0 // The first answer may override it.
 			}
+			if !rule.Assumed && !m.Seeded && rule.Scope != PerKey {
+				h.gate = r.meter(rule)
+			}
 			q.add(h, m.Name, m.unit(), m.N)
 		}
 	}

@@ -29,6 +29,8 @@ type Verdict struct {
 	Soft bool
 	// Lane is the same for requests that face the same gates.
 	Lane ID
+	// Gate is the one that holds it longest, if that is a ceiling which credentials share, or 0.
+	Gate ID
 }
 
 // Go reports whether the request may go now.
@@ -39,6 +41,7 @@ type hold struct {
 	cause              Cause
 	wake, sure, stated Time
 	soft               bool
+	gate               ID // see Verdict.Gate
 }
 
 // until holds a request until t, for certain.
@@ -97,7 +100,9 @@ func (q *query) add(h hold, name, unit string, limit int64) {
 		q.Cause, q.Sure, q.Stated = h.cause, h.sure, h.stated
 		q.Name, q.Unit, q.Limit = name, unit, limit
 	}
-	q.Wake = max(q.Wake, h.wake)
+	if h.wake > q.Wake || h.wake == q.Wake && h.gate != 0 {
+		q.Wake, q.Gate = h.wake, h.gate
+	}
 }
 
 // faces notes that the request has to pass a gate.

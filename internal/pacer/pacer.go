@@ -248,18 +248,14 @@ func (p *Pacer) pumpLocked() {
 	wake, _ := p.queue.Round(&p.view, now)
 	p.queue.Commit(now, nil)
 	p.armLocked(wake, now)
-	if lanes := p.queue.Lanes(); lanes > manyLanes {
+	if lanes := p.queue.Lanes(); lanes > queue.ManyLanes {
 		p.rested = now.Add(time.Duration(lanes) * restPerLane)
 	}
 }
 
-// A round visits every lane. With many, as when thousands of keys share an origin's limit, one
-// round for each arrival and answer would take quadratic time, so those that come close together
-// share one.
-const (
-	manyLanes   = 64
-	restPerLane = 5 * time.Microsecond
-)
+// A round visits every lane that a gate of its own holds. With thousands, one round for each
+// arrival and answer would take quadratic time, so those that come close together share one.
+const restPerLane = 5 * time.Microsecond
 
 func (p *Pacer) armLocked(wake, now mirror.Time) {
 	if p.wake == nil {

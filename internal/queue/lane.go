@@ -30,6 +30,13 @@ type lane struct {
 	rank uint64
 	// open is set while the lane is among those that a round has yet to judge.
 	open bool
+	// awake is set while it is among those that every round judges. Otherwise it is in a crowd.
+	awake bool
+	crowd *crowd
+	// leads is the crowd that it was called from in this round.
+	leads *crowd
+	// index is its place among the open lanes, or in its crowd.
+	index int
 	// held is the verdict on its head.
 	held mirror.Verdict
 	// costs are those of the first to join, and uneven is set once another's have differed.
@@ -57,7 +64,7 @@ func (l *lane) before(other *lane) bool {
 	return l.newest < other.newest
 }
 
-func (l *lane) setIndex(int) {}
+func (l *lane) setIndex(i int) { l.index = i }
 
 // forecast returns the verdict on a waiter with ahead others before it in the lane.
 func (l *lane) forecast(b Budgets, w *Waiter, ahead int) mirror.Verdict {

@@ -26,9 +26,12 @@ type Budgets interface {
 type Queue struct {
 	fresh []*Waiter
 	lanes map[laneKey]*lane
-	size  int
-	seq   uint64
-	turns uint64
+	// A lane is either awake or in a crowd. One that has emptied stays here until the next round.
+	awake  []*lane
+	crowds map[laneKey]*crowd
+	size   int
+	seq    uint64
+	turns  uint64
 
 	// The round that is not yet committed.
 	open    ordered[*lane]
@@ -49,8 +52,8 @@ type arrival struct {
 // Len returns the number of waiters that are Fresh, Queued or Deciding.
 func (q *Queue) Len() int { return q.size }
 
-// Lanes returns the number of lanes, with which the cost of a round grows.
-func (q *Queue) Lanes() int { return len(q.lanes) }
+// Lanes returns the number of lanes and crowds that every round judges.
+func (q *Queue) Lanes() int { return len(q.awake) + len(q.crowds) }
 
 // Stamp gives w its age, unless it has one from an earlier attempt.
 func (q *Queue) Stamp(w *Waiter) {
@@ -85,11 +88,12 @@ func (q *Queue) Remove(w *Waiter) {
 // returns when to run the next, and whether anyone waits on an answer more than on the
 // clock. [Queue.Commit] or [Queue.Undo] must follow.
 func (q *Queue) Round(b Budgets, now mirror.Time) (wake mirror.Time, unsure bool) {
-	for _, l := range q.lanes {
-		l.open = true
-		q.open = append(q.open, l)
+	for _, l := range q.awake {
+		q.reopen(l)
 	}
-	heap.Init(&q.open)
+	for _, c := range q.crowds {
+		q.call(c)
+	}
 	for _, w := range q.fresh {
 		if w.Stage == Fresh {
 			v := check(b, w, now)
@@ -101,8 +105,12 @@ func (q *Queue) Round(b Budgets, now mirror.Time) (wake mirror.Time, unsure bool
 	for len(q.open) > 0 {
 		l := heap.Pop(&q.open).(*lane)
 		l.open = false
-		if len(l.waiters) > 0 && q.advance(l, b, now) {
+		held := len(l.waiters) > 0 && !q.advance(l, b, now)
+		if !held {
 			q.reopen(l)
+		}
+		if l.leads != nil {
+			q.follow(l, held, now)
 		}
 	}
 
@@ -113,10 +121,22 @@ func (q *Queue) Round(b Budgets, now mirror.Time) (wake mirror.Time, unsure bool
 		}
 	}
 	q.joined = reuse(q.joined)
+	return q.rest(b, now)
+}
+
+// rest ends a round: it reviews the lanes that were judged, and parks those that it can.
+func (q *Queue) rest(b Budgets, now mirror.Time) (wake mirror.Time, unsure bool) {
 	wake = mirror.Never
-	for _, l := range q.lanes {
-		wake, unsure = min(wake, l.held.Wake), unsure || l.held.Sure <= now
-		q.review(l, b, now)
+	q.awake = slices.DeleteFunc(q.awake, func(l *lane) bool {
+		if len(l.waiters) > 0 {
+			wake, unsure = min(wake, l.held.Wake), unsure || l.held.Sure <= now
+			q.review(l, b, now)
+		}
+		l.awake = len(l.waiters) > 0 && !q.park(l)
+		return !l.awake
+	})
+	if len(q.awake) == 0 {
+		q.awake = reuse(q.awake)
 	}
 	return wake, unsure
 }
@@ -176,22 +196,28 @@ func (q *Queue) join(w *Waiter, key laneKey) {
 	l.soonest, l.watched = min(l.soonest, w.Deadline), l.watched || w.Watched
 	w.Stage, w.lane = Queued, l
 	heap.Push(&l.waiters, w)
-	if w.index == 0 {
+	if w.index == 0 || !l.awake {
 		q.reopen(l)
 	}
 }
 
 func (q *Queue) reopen(l *lane) {
-	if !l.open && len(l.waiters) > 0 {
-		l.open = true
-		heap.Push(&q.open, l)
+	if l.open || len(l.waiters) == 0 {
+		return
 	}
+	if !l.awake {
+		l.unpark()
+		l.awake, q.awake = true, append(q.awake, l)
+	}
+	l.open = true
+	heap.Push(&q.open, l)
 }
 
 func (q *Queue) unlink(w *Waiter) {
 	l := w.lane
 	heap.Remove(&l.waiters, w.index)
 	if len(l.waiters) == 0 {
+		l.unpark()
 		delete(q.lanes, l.key)
 	}
 	w.lane = nil

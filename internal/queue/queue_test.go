@@ -138,3 +138,37 @@ func TestArmReplacesTheEarlierArrangement(t *testing.T) {
 		}
 	})
 }
+
+// A turnstile is one gate that holds every lane.
+type turnstile struct{ credit, checks int }
+
+func (g *turnstile) Check(r *mirror.Request, _ int) mirror.Verdict {
+	if g.checks++; g.credit > 0 {
+		return mirror.Verdict{Lane: r.Key}
+	}
+	return mirror.Verdict{Cause: mirror.Crowded, Wake: mirror.Never, Lane: r.Key, Gate: 1}
+}
+
+func (g *turnstile) Charge(*queue.Waiter) { g.credit-- }
+
+func TestRoundPassesOverACrowd(t *testing.T) {
+	var (
+		q queue.Queue
+		g turnstile
+	)
+	waiters := make([]queue.Waiter, 1000)
+	for i := range waiters {
+		waiters[i] = queue.Waiter{Request: mirror.Request{Key: mirror.ID(i)}, Deadline: mirror.Never, Impatient: mirror.Never}
+		q.Add(&waiters[i])
+	}
+	q.Round(&g, 0)
+	for i := 0; i < len(waiters); i += 2 {
+		q.Remove(&waiters[i])
+		g = turnstile{credit: 1}
+		q.Round(&g, 0)
+		q.Commit(0, nil)
+		if next := waiters[i+1].Stage; next != queue.Granted || g.checks > 2 {
+			t.Fatalf("waiter %d is at stage %d after %d checks", i+1, next, g.checks)
+		}
+	}
+}

@@ -1,0 +1,63 @@
+package politely_test
+
+import (
+	"fmt"
+	"net/http"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/politely-go/politely"
+)
+
+// keyed returns a client on which each credential has a limit of its own, beside a shared one.
+func keyed(s *stub, shared politely.Limit) *http.Client {
+	return s.client(politely.WithLimits(shared.PerOrigin(), politely.FixedWindow(2, time.Hour)))
+}
+
+func keyHeader(i int) string { return fmt.Sprint("X-Api-Key: key", i) }
+
+func TestManyCredentialsShareALimit(t *testing.T) {
+	const keys = 300
+	bubble(t, "at its full pace", func(t *testing.T) {
+		c := keyed(serve(t, reply{}), politely.TokenBucket(10, time.Second, 10))
+		var results []func() []outcome
+		for i := range keys {
+			results = append(results, launchMany(t.Context(), c, 2, keyHeader(i)))
+		}
+		start := time.Now()
+		for _, result := range results {
+			wantAllOK(t, result())
+		}
+		wantBetween(t, "time", time.Since(start), 59*time.Second, 60*time.Second)
+	})
+	bubble(t, "one that is spent does not hold the rest", func(t *testing.T) {
+		c := keyed(serve(t, reply{}), politely.TokenBucket(10, time.Second, 10))
+		spent := launchMany(t.Context(), c, 3, keyHeader(keys))
+		synctest.Wait()
+		var results []func() outcome
+		for i := range keys {
+			results = append(results, launch(t.Context(), c, thingsURL, keyHeader(i)))
+		}
+		for _, result := range results {
+			result().want(t, http.StatusOK).wantTook(t, 0, 31*time.Second)
+		}
+		wantAllOK(t, spent())
+	})
+	bubble(t, "all hear at once that it has shut for long", func(t *testing.T) {
+		c := serve(t, reply{}).client(politely.WithLimits(
+			politely.TokenBucket(10, time.Second, 1).PerOrigin(), politely.FixedWindow(100, time.Hour).PerOrigin(),
+			politely.FixedWindow(2, time.Hour)))
+		var results []func() outcome
+		for i := range keys {
+			results = append(results, launch(within(t, 10*time.Minute), c, thingsURL, keyHeader(i)))
+		}
+		served := 0
+		for _, result := range results {
+			if o := result().wantTook(t, 0, 11*time.Second); o.err == nil {
+				served++
+			}
+		}
+		wantEqual(t, "served", served, 100)
+	})
+}
