@@ -6,6 +6,7 @@ import (
 	"context"
 	"net/http"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"syscall"
 	"testing"
@@ -29,26 +30,37 @@ type throng struct {
 	keys, paths int
 	deadlines   bool
 	opt         politely.Option
+	// bare has it wait on a channel instead, which shows what the runtime and the machine add.
+	bare bool
 }
 
-// cost returns the processor time that n waiters take to queue and be served.
+// cost returns the processor time that n waiters take to queue and be served, after prepare.
 //
 // A benchmark cannot run in virtual time. So the budget is a token bucket that refills at
 // once, but only as requests are answered, and the server answers none until all have come.
-func (c throng) cost(b *testing.B, n int) time.Duration {
+func (c throng) cost(b *testing.B, n int, prepare func()) time.Duration {
 	b.Helper()
 	var arrived, callers sync.WaitGroup
 	arrived.Add(n)
 	roomy := roomyServer()
-	transport := politely.NewTransport(
-		roundTripFunc(func(r *http.Request) (*http.Response, error) {
-			arrived.Wait()
-			return roomy.RoundTrip(r)
-		}),
+	server := roundTripFunc(func(r *http.Request) (*http.Response, error) {
+		arrived.Wait()
+		return roomy.RoundTrip(r)
+	})
+	var transport http.RoundTripper = politely.NewTransport(server,
 		politely.WithLimits(politely.TokenBucket(1e9, time.Second, 50).PerOrigin()),
 		politely.WithGroupFunc(func(*http.Request) string { arrived.Done(); return "" }), c.opt)
+	if c.bare {
+		slots := make(chan struct{}, 50)
+		transport = roundTripFunc(func(r *http.Request) (*http.Response, error) {
+			arrived.Done()
+			slots <- struct{}{}
+			defer func() { <-slots }()
+			return server(r)
+		})
+	}
 
-	runtime.GC()
+	prepare()
 	start := processorTime(b)
 	for i := range n {
 		callers.Go(func() {
@@ -66,9 +78,19 @@ func (c throng) cost(b *testing.B, n int) time.Duration {
 }
 
 // BenchmarkWaiters reports how many times the processor time of 10,000 waiters 100,000 take.
+//
+// With memory reused, the smaller crowd fits in pages that the process has already, and only the
+// larger pays for new ones. With fresh memory both do, as each would in a process of its own.
 func BenchmarkWaiters(b *testing.B) {
+	b.Run("fresh memory", func(b *testing.B) { benchmarkWaiters(b, debug.FreeOSMemory) })
+	b.Run("reused memory", func(b *testing.B) { benchmarkWaiters(b, runtime.GC) })
+}
+
+func benchmarkWaiters(b *testing.B, prepare func()) {
+	b.Helper()
 	const few, many, target = 10_000, 100_000, 15
 	for _, c := range []throng{
+		{name: "a bare channel", keys: 1, paths: 1, bare: true},
 		{name: "one path", keys: 1, paths: 1},
 		{name: "distinct paths", keys: 1, paths: many},
 		{name: "distinct credentials", keys: many, paths: 1},
@@ -80,15 +102,15 @@ func BenchmarkWaiters(b *testing.B) {
 		b.Run(c.name, func(b *testing.B) {
 			var small, large time.Duration
 			for b.Loop() {
-				large += c.cost(b, many)
+				large += c.cost(b, many, prepare)
 				for range many / few {
-					small += c.cost(b, few) / (many / few)
+					small += c.cost(b, few, prepare) / (many / few)
 				}
 			}
 			ratio := float64(large) / float64(small)
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(float64(large.Microseconds())/float64(b.N)/many, "cpu-µs/waiter")
-			if b.ReportMetric(ratio, "100k/10k"); ratio > target {
+			if b.ReportMetric(ratio, "100k/10k"); ratio > target && !c.bare {
 				b.Errorf("the ratio is %.1f, want at most %d", ratio, target)
 			}
 		})
