@@ -81,6 +81,8 @@ type query struct {
 	now    Time
 	ahead  int64 // requests that go first
 	weight int64 // see State.Weight
+	// firm is Wake as it would be in a hurry.
+	firm Time
 	Verdict
 }
 
@@ -95,7 +97,6 @@ func (q *query) add(h hold, name, unit string, limit int64) {
 	if h.cause == 0 {
 		return
 	}
-	q.Soft = h.soft && (q.Cause == 0 || q.Soft)
 	if q.Cause == 0 || h.sure > q.Sure {
 		q.Cause, q.Sure, q.Stated = h.cause, h.sure, h.stated
 		q.Name, q.Unit, q.Limit = name, unit, limit
@@ -103,6 +104,11 @@ func (q *query) add(h hold, name, unit string, limit int64) {
 	if h.wake > q.Wake || h.wake == q.Wake && h.gate != 0 {
 		q.Wake, q.Gate = h.wake, h.gate
 	}
+	if h.soft {
+		h.wake = h.sure
+	}
+	q.firm = max(q.firm, h.wake)
+	q.Soft = q.firm < q.Wake && q.firm <= q.Sure
 }
 
 // faces notes that the request has to pass a gate.

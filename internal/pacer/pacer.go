@@ -130,7 +130,7 @@ func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, n
 			}
 			w.News = false
 			p.awayLocked(w, notify, d)
-		case w.Stage == queue.Queued && (now >= w.Deadline || now >= w.Impatient && w.Verdict.Soft && !w.Request.Hurry):
+		case w.Stage == queue.Queued && (now >= w.Deadline || now >= w.Impatient && w.Soft() && !w.Request.Hurry):
 			// Have it judged afresh, which ends in a turn or a rejection.
 			p.queue.Remove(w)
 			w.Request.Hurry = true

@@ -52,6 +52,10 @@ type Waiter struct {
 	told    mirror.Time // when it was last told that it would go
 }
 
+// Soft reports whether a hurry would shorten the wait of w, which must be Queued. Its own Verdict
+// may date from when it joined.
+func (w *Waiter) Soft() bool { return w.Verdict.Soft || w.lane.held.Soft }
+
 // absent reports whether a turn would be wasted on w.
 func (w *Waiter) absent() bool {
 	select {

@@ -1,0 +1,39 @@
+package politely_test
+
+import (
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/politely-go/politely"
+	"github.com/politely-go/politely/mock"
+)
+
+// guessing returns a client that has spent a window of 40 s, which it takes for one of a minute.
+func guessing(t *testing.T, opts ...politely.Option) *http.Client {
+	t.Helper()
+	d := mock.Dialect{Reset: mock.ResetAbsent, NoRetryAfter: true}
+	m := mustMock(t, mock.Generic(d, mock.Rule{N: 5, Per: 40 * time.Second}), mock.WithLatency(100*time.Millisecond, 100*time.Millisecond))
+	c := politely.Wrap(m.Client(), opts...)
+	for range 5 {
+		fetch(t.Context(), c, thingsURL).want(t, http.StatusOK)
+	}
+	return c
+}
+
+func TestGuessLeavesTimeForTheAnswer(t *testing.T) {
+	bubble(t, "the wait became a guess after it began", func(t *testing.T) {
+		c := guessing(t)
+		first := launch(t.Context(), c, thingsURL)
+		time.Sleep(1050 * time.Millisecond) // Its probe is out, and will be refused.
+		fetch(within(t, 55*time.Second), c, thingsURL).want(t, http.StatusOK)
+		first().want(t, http.StatusOK)
+	})
+	bubble(t, "a declared limit held it too", func(t *testing.T) {
+		c := guessing(t, politely.WithLimits(politely.FixedWindow(6, 10*time.Second)))
+		first := launch(t.Context(), c, thingsURL)
+		time.Sleep(3 * time.Second)
+		fetch(within(t, 55*time.Second), c, thingsURL).want(t, http.StatusOK)
+		first().want(t, http.StatusOK)
+	})
+}
