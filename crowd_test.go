@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/politely-go/politely"
+	"github.com/politely-go/politely/internal/memstore"
 )
 
 // keyed returns a client on which each credential has a limit of its own, beside a shared one.
@@ -59,5 +60,36 @@ func TestManyCredentialsShareALimit(t *testing.T) {
 			}
 		}
 		wantEqual(t, "served", served, 100)
+	})
+}
+
+func TestCrowdInAFleetSeesASlotComeFree(t *testing.T) {
+	bubble(t, "although its first has a longer wait of its own", func(t *testing.T) {
+		const keys = 100
+		s := serveFunc(t, func(_ int, r *http.Request) reply {
+			if r.URL.Path == "/slow" {
+				return reply{after: 500 * time.Millisecond}
+			}
+			return reply{}
+		})
+		opts := []politely.Option{
+			politely.WithStore(new(memstore.Store)),
+			politely.WithLimits(politely.Concurrent(1).PerOrigin(), politely.FixedWindow(2, time.Hour)),
+		}
+		c, other := s.client(opts...), s.client(opts...)
+		for i := range keys {
+			fetch(t.Context(), c, thingsURL, keyHeader(i)).want(t, http.StatusOK)
+		}
+		fetch(t.Context(), c, thingsURL, keyHeader(0)).want(t, http.StatusOK)
+		slow := launch(t.Context(), other, "http://api.test/slow", keyHeader(keys))
+		var results []func() outcome
+		for i := range keys {
+			results = append(results, launch(t.Context(), c, thingsURL, keyHeader(i)))
+		}
+		for _, result := range results[1:] {
+			result().want(t, http.StatusOK).wantTook(t, 0, time.Second)
+		}
+		results[0]().want(t, http.StatusOK)
+		slow().want(t, http.StatusOK)
 	})
 }

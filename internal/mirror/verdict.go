@@ -29,7 +29,8 @@ type Verdict struct {
 	Soft bool
 	// Lane is the same for requests that face the same gates.
 	Lane ID
-	// Gate is the one that holds it longest, if that is a ceiling which credentials share, or 0.
+	// Gate stands for those that set Wake and Sure, if they are ceilings which credentials share.
+	// Otherwise it is 0.
 	Gate ID
 }
 
@@ -83,6 +84,8 @@ type query struct {
 	weight int64 // see State.Weight
 	// firm is Wake as it would be in a hurry.
 	firm Time
+	// longest and surest are the gates of the holds that set Wake and Sure.
+	longest, surest ID
 	Verdict
 }
 
@@ -97,12 +100,18 @@ func (q *query) add(h hold, name, unit string, limit int64) {
 	if h.cause == 0 {
 		return
 	}
+	if h.sure > q.Sure || h.sure == q.Sure && h.gate != 0 {
+		q.surest = h.gate
+	}
 	if q.Cause == 0 || h.sure > q.Sure {
 		q.Cause, q.Sure, q.Stated = h.cause, h.sure, h.stated
 		q.Name, q.Unit, q.Limit = name, unit, limit
 	}
 	if h.wake > q.Wake || h.wake == q.Wake && h.gate != 0 {
-		q.Wake, q.Gate = h.wake, h.gate
+		q.Wake, q.longest = h.wake, h.gate
+	}
+	if q.Gate = 0; q.longest != 0 && q.surest != 0 {
+		q.Gate = q.longest.With(q.surest)
 	}
 	if h.soft {
 		h.wake = h.sure
