@@ -63,6 +63,31 @@ func TestManyCredentialsShareALimit(t *testing.T) {
 	})
 }
 
+func TestCredentialInACrowdHearsOfItsOwnPause(t *testing.T) {
+	bubble(t, "and fails at once", func(t *testing.T) {
+		const keys = 100
+		s := serveFunc(t, func(_ int, r *http.Request) reply {
+			if r.URL.Path != "/slow" {
+				return reply{}
+			}
+			banned := refuse("259200")
+			banned.after = 10 * time.Second
+			return banned
+		})
+		c := keyed(s, politely.FixedWindow(keys+1, time.Hour))
+		for i := range keys {
+			fetch(t.Context(), c, thingsURL, keyHeader(i)).want(t, http.StatusOK)
+		}
+		slow := launch(t.Context(), c, "http://api.test/slow", keyHeader(keys))
+		for i := range keys {
+			launch(t.Context(), c, thingsURL, keyHeader(i))
+		}
+		time.Sleep(2 * time.Second)
+		fetch(t.Context(), c, thingsURL, keyHeader(keys)).wantTook(t, 0, 11*time.Second).wantLimited(t, 0)
+		slow().wantLimited(t, http.StatusTooManyRequests)
+	})
+}
+
 func TestCrowdInAFleetSeesASlotComeFree(t *testing.T) {
 	bubble(t, "although its first has a longer wait of its own", func(t *testing.T) {
 		const keys = 100

@@ -204,6 +204,7 @@ func (p *Pacer) Settle(ctx context.Context, w *queue.Waiter, o *mirror.Outcome, 
 		p.state.Release(&w.Ticket, now)
 	}
 	if p.queue.Len() > 0 {
+		p.queue.Recall(w.Ticket.Key)
 		p.pumpLocked()
 	}
 	p.weighLocked(&p.state, now)

@@ -68,6 +68,7 @@ func (p *Pacer) applyLocked(s *step) {
 		case c.apply != nil:
 			c.apply(s.state, s.now)
 		case f != nil && c.outcome != nil:
+			p.queue.Recall(f.Key)
 			s.news = append(s.news, p.statuses(s.record.Settle(f, c.outcome, s.now), s.now)...)
 		}
 		if f != nil && c.release {

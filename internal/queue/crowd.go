@@ -2,6 +2,7 @@ package queue
 
 import (
 	"container/heap"
+	"slices"
 	"time"
 
 	"github.com/politely-go/politely/internal/mirror"
@@ -37,21 +38,44 @@ func (q *Queue) park(l *lane) bool {
 	c := q.crowds[key]
 	if c == nil {
 		if q.crowds == nil {
-			q.crowds = make(map[laneKey]*crowd)
+			q.crowds, q.parked = make(map[laneKey]*crowd), make(map[mirror.ID][]*lane)
 		}
 		c = &crowd{key: key, told: l.held.Sure}
 		q.crowds[key] = c
 	}
-	l.crowd = c
+	l.crowd, l.owner = c, l.waiters[0].Request.Key
+	q.parked[l.owner] = append(q.parked[l.owner], l)
 	heap.Push(&c.lanes, l)
 	return true
 }
 
 // unpark takes l out of its crowd, if it is in one.
-func (l *lane) unpark() {
-	if l.crowd != nil {
-		heap.Remove(&l.crowd.lanes, l.index)
-		l.crowd = nil
+func (q *Queue) unpark(l *lane) {
+	if l.crowd == nil {
+		return
+	}
+	heap.Remove(&l.crowd.lanes, l.index)
+	l.crowd = nil
+	if others := slices.DeleteFunc(q.parked[l.owner], func(other *lane) bool { return other == l }); len(others) > 0 {
+		q.parked[l.owner] = others
+	} else {
+		delete(q.parked, l.owner)
+	}
+}
+
+// rouse makes l one of the lanes that the next round judges.
+func (q *Queue) rouse(l *lane) {
+	if !l.awake {
+		q.unpark(l)
+		l.awake, q.awake = true, append(q.awake, l)
+	}
+}
+
+// Recall has the next round judge the lanes of a credential that has had an answer. That may have
+// shut a gate of its own, of which a crowd would not hear.
+func (q *Queue) Recall(key mirror.ID) {
+	for len(q.parked[key]) > 0 {
+		q.rouse(q.parked[key][0])
 	}
 }
 

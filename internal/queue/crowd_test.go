@@ -49,6 +49,7 @@ func TestNobodyInACrowdIsOverlooked(t *testing.T) {
 			}
 			for i := 0; i < 5 && len(waiters) > 0; i++ {
 				q.Remove(waiters[rnd.IntN(len(waiters))])
+				q.Recall(mirror.ID(rnd.IntN(len(p.own))))
 				p.own[rnd.IntN(len(p.own))] += 2
 			}
 			p.now += mirror.Time(rnd.IntN(3)) * minute / 16

@@ -33,6 +33,8 @@ type lane struct {
 	// awake is set while it is among those that every round judges. Otherwise it is in a crowd.
 	awake bool
 	crowd *crowd
+	// owner is the credential of its head, as it was when it joined the crowd.
+	owner mirror.ID
 	// leads is the crowd that it was called from in this round.
 	leads *crowd
 	// index is its place among the open lanes, or in its crowd.

@@ -29,6 +29,7 @@ type Queue struct {
 	// A lane is either awake or in a crowd. One that has emptied stays here until the next round.
 	awake  []*lane
 	crowds map[laneKey]*crowd
+	parked map[mirror.ID][]*lane // the lanes in crowds, by owner
 	size   int
 	seq    uint64
 	turns  uint64
@@ -205,10 +206,7 @@ func (q *Queue) reopen(l *lane) {
 	if l.open || len(l.waiters) == 0 {
 		return
 	}
-	if !l.awake {
-		l.unpark()
-		l.awake, q.awake = true, append(q.awake, l)
-	}
+	q.rouse(l)
 	l.open = true
 	heap.Push(&q.open, l)
 }
@@ -217,7 +215,7 @@ func (q *Queue) unlink(w *Waiter) {
 	l := w.lane
 	heap.Remove(&l.waiters, w.index)
 	if len(l.waiters) == 0 {
-		l.unpark()
+		q.unpark(l)
 		delete(q.lanes, l.key)
 	}
 	w.lane = nil
