@@ -43,7 +43,8 @@ type EventKind string
 // The kinds of event.
 const (
 	// EventWaiting comes when a request starts to wait for its turn. It comes again if the
-	// wait grows much longer, or has gone on for five seconds when it seemed short.
+	// wait grows much longer, has gone on for five seconds when it seemed short, or is a guess
+	// that has gone on for five seconds past Until.
 	EventWaiting EventKind = "waiting"
 	// EventRefused comes for each refusal. Err is a [*RateLimitError].
 	EventRefused EventKind = "refused"

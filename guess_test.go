@@ -1,6 +1,7 @@
 package politely_test
 
 import (
+	"context"
 	"net/http"
 	"testing"
 	"time"
@@ -35,5 +36,22 @@ func TestGuessLeavesTimeForTheAnswer(t *testing.T) {
 		time.Sleep(3 * time.Second)
 		fetch(within(t, 55*time.Second), c, thingsURL).want(t, http.StatusOK)
 		first().want(t, http.StatusOK)
+	})
+}
+
+func TestGuessThatOutlastsItsEventIsToldAgain(t *testing.T) {
+	bubble(t, "five seconds past the time that was given", func(t *testing.T) {
+		var until, last time.Time
+		c := guessing(t, politely.WithHook(func(_ context.Context, e politely.Event) {
+			if e.Kind == politely.EventWaiting {
+				last = time.Now()
+				if !e.Until.IsZero() {
+					until = e.Until
+				}
+			}
+		}))
+		fetch(t.Context(), c, thingsURL).want(t, http.StatusOK)
+		wantBetween(t, "the wait past Until", time.Since(until), 20*time.Second, time.Minute)
+		wantEqual(t, "the last event, after Until", last.Sub(until), 5*time.Second)
 	})
 }

@@ -127,6 +127,8 @@ func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, n
 			d := delayOf(&w.Verdict, now)
 			if remind = mirror.Never; w.News && d.Wait < longWait {
 				remind = now.Add(longWait)
+			} else if w.News && w.Verdict.Soft {
+				remind = w.Verdict.Sure.Add(longWait) // The guess was left out of what it is told.
 			}
 			w.News = false
 			p.awayLocked(w, notify, d)
