@@ -55,3 +55,18 @@ func TestGuessThatOutlastsItsEventIsToldAgain(t *testing.T) {
 		wantEqual(t, "the last event, after Until", last.Sub(until), 5*time.Second)
 	})
 }
+
+func TestClientThatNeverWaitsLearnsABucketsPace(t *testing.T) {
+	bubble(t, "with no reset", func(t *testing.T) {
+		m := mustMock(t, mock.Generic(mock.Dialect{Reset: mock.ResetAbsent}, mock.Rule{Algorithm: mock.TokenBucket, N: 20, Per: time.Minute}))
+		c := politely.Wrap(m.Client(), politely.WithMaxWait(0))
+		served := 0
+		for range 7200 {
+			if fetch(t.Context(), c, thingsURL).status == http.StatusOK {
+				served++
+			}
+			time.Sleep(500 * time.Millisecond)
+		}
+		wantBetween(t, "served in an hour", served, 1180, 1220)
+	})
+}

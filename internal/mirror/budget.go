@@ -228,7 +228,11 @@ func (b *budget) spacing(d demand, credit int64, now Time) refill {
 func (b *budget) charge(ch *charge, r *Request, weight int64, c *clock, now Time) {
 	d, credit := b.demand(r, weight), b.credit(now)
 	if credit < d.need+d.spare {
-		due := b.due(d, credit, c).due
+		f := b.due(d, credit, c)
+		due := f.due
+		if r.Hurry && b.Blind.Gap > 0 && !b.usable() && now >= f.sure {
+			due = min(due, now) // An early probe measures a bucket's pace as well as any.
+		}
 		ch.Probe, ch.Covered = true, credit >= d.need
 		ch.Prompt = now >= due && now.Sub(due) <= max(b.Shape.Longest, b.Blind.Enough, 4*b.Blind.Gap, time.Second)/4
 	}
