@@ -116,6 +116,20 @@ func TestGuessDoesNotFailARequest(t *testing.T) {
 	})
 }
 
+func TestErrorGivesTheWholeOfAGuess(t *testing.T) {
+	bubble(t, "a caller who comes back then is served", func(t *testing.T) {
+		d := mock.Dialect{Reset: mock.ResetAbsent, NoRetryAfter: true}
+		m := mustMock(t, mock.Generic(d, mock.Rule{N: 5, Per: time.Minute}))
+		c := politely.Wrap(m.Client(), politely.WithMaxWait(10*time.Second))
+		for range 5 {
+			fetch(t.Context(), c, thingsURL).want(t, http.StatusOK)
+		}
+		fetch(t.Context(), c, thingsURL).wantLimited(t, http.StatusTooManyRequests)
+		time.Sleep(time.Until(fetch(t.Context(), c, thingsURL).limited(t, 0).RetryAt))
+		fetch(t.Context(), c, thingsURL).wantOK(t, 0)
+	})
+}
+
 func TestSpenderOnATimerIsDodged(t *testing.T) {
 	t.Parallel()
 	// Started here, every few windows it spends just as our last request is on its way.

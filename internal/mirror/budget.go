@@ -206,7 +206,7 @@ func (b *budget) holdProbe(d demand, credit int64, c *clock, now Time) hold {
 		return hold{}
 	}
 	// A guess is no reason to fail a request: one that is out of time tries its luck.
-	return hold{cause: Spent, wake: f.due, sure: f.sure, stated: min(f.sure, f.stated), soft: f.sure < f.due}
+	return hold{cause: Spent, wake: f.due, sure: f.sure, stated: min(f.due, f.stated), soft: f.sure < f.due}
 }
 
 // spacing spreads what remains over the time to the reset.

@@ -50,7 +50,7 @@ func (b *budget) told() bool { return b.Strikes > 0 && b.Pause.Stated > b.Heard 
 // A forecast says when a probe should go.
 type forecast struct {
 	due Time
-	// sure is due without the part that is only a guess, and stated without any margin of ours.
+	// sure is due without the part that is only a guess, and stated is due without our margins.
 	sure, stated Time
 }
 
@@ -89,7 +89,7 @@ func (b *budget) due(d demand, credit int64, c *clock) forecast {
 		}
 		if !b.Blind.settled() {
 			sure := b.Heard.Add(due.Sub(b.Heard) / 2)
-			return forecast{due, sure, sure}
+			return forecast{due, sure, due}
 		}
 	case s.Form == sliding:
 		due = b.dueSliding(short)

@@ -23,8 +23,7 @@ func (n *inference) due(b *budget, d demand, credit int64) forecast {
 	if credit < d.need {
 		due = max(due, n.opens(b, d.need, 1-risk))
 	}
-	sure := n.opens(b, d.need, risk)
-	return forecast{due, sure, sure}
+	return forecast{due, n.opens(b, d.need, risk), due}
 }
 
 // opens returns when the budget has room for need, with the given odds.

@@ -20,7 +20,7 @@ type Verdict struct {
 	Wake Time
 	// Sure is a time before which the request is known not to go, or 0.
 	Sure Time
-	// Stated is Sure without our margins.
+	// Stated is when to come back: Sure without our margins, or a guess that lies beyond it.
 	Stated Time
 	// Name, Unit and Limit describe the budget that holds it longest.
 	Name, Unit string

@@ -49,14 +49,14 @@ type Delay struct {
 	Name, Unit string
 	Limit      int64
 	// Wait is the least time that it still has to wait, or 0 if that is unknown. Stated
-	// is the same without our margins.
+	// is how long until it is worth trying again, without our margins.
 	Wait, Stated time.Duration
 }
 
 func delayOf(v *mirror.Verdict, now mirror.Time) Delay {
 	d := Delay{Cause: v.Cause, Name: v.Name, Unit: v.Unit, Limit: v.Limit, Wait: max(v.Sure.Sub(now), 0)}
-	if d.Stated = d.Wait; v.Stated > now {
-		d.Stated = min(d.Wait, v.Stated.Sub(now))
+	if d.Stated = d.Wait; d.Wait > 0 && v.Stated > now {
+		d.Stated = v.Stated.Sub(now)
 	}
 	return d
 }
