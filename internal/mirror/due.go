@@ -81,7 +81,7 @@ func (b *budget) due(d demand, credit int64, c *clock) forecast {
 	case b.Inference.found():
 		return b.Inference.due(b, d, credit)
 	case !b.usable():
-		due = b.Blind.due(b, d, credit, short)
+		due = max(b.Blind.due(b, d, credit, short), b.Inference.floor(d, credit))
 		if b.Strikes > 0 && b.Reset.known() {
 			// The guess grows with the age of our last success, which after an outage or an idle
 			// spell says nothing of the window. The refusal's reset is doubted, but not that much.

@@ -181,5 +181,15 @@ func (n *inference) correct(trial *blind) {
 	}
 }
 
+// floor returns the earliest time for a probe that may be refused, while both a sliding log and a
+// counter fit. Trial would still drip as for a bucket, though a burst blocks either for a window.
+// By this time a log is all free again, which tells the two apart.
+func (n *inference) floor(d demand, credit int64) Time {
+	if n.Doubts == 0 || n.Doubts == maxDoubts || !n.Span.open() || credit >= d.need {
+		return 0
+	}
+	return n.Log.nthLast(1).Add(scale(1, n.Span.Most))
+}
+
 // found reports whether the budget is taken for a sliding counter.
 func (n *inference) found() bool { return len(n.Counters) > 0 }

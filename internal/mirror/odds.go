@@ -23,6 +23,9 @@ func (n *inference) due(b *budget, d demand, credit int64) forecast {
 	if credit < d.need {
 		due = max(due, n.opens(b, d.need, 1-risk))
 	}
+	// Some slots open just as a window turns. A request counted then could lie on either side, and
+	// would keep a wrong counter from ever being refuted.
+	due = due.Add(3 * b.Trip)
 	return forecast{due, n.opens(b, d.need, risk), due}
 }
 
