@@ -43,11 +43,14 @@ func (d *drip) refill(l *learner) refill {
 	return refill{Gap: max(d.Gap/d.speed(l.Served), 1), Burst: max(l.Burst/2, 1)}
 }
 
+// rests reports whether r cannot afford to be the one that finds the limit again, and so waits
+// for several tokens.
+func rests(r *Request) bool { return r.Refusals > 1 }
+
 func (d *drip) hold(l *learner, q *query) hold {
 	r := d.refill(l)
 	h := until(Spaced, d.Tokens.when(r, min(1+q.reserved(r.Burst), r.Burst), q.now), q.now)
-	if q.Refusals > 1 {
-		// It cannot afford to be the one that finds the limit again.
+	if rests(q.Request) {
 		rest := scale(1, float64(min(q.Refusals+1, 5))*max(d.Gap, r.Gap)) + l.Trip
 		h = h.or(precaution(Spaced, Time(d.Tokens).Add(rest), q.now))
 	}
@@ -57,8 +60,17 @@ func (d *drip) hold(l *learner, q *query) hold {
 	return h
 }
 
-// measure takes the rate from the run that a refusal has ended at now.
-func (d *drip) measure(l *learner, wait time.Duration, now Time) {
+func (d *drip) charge(l *learner, r *Request, weight int64, now Time) {
+	d.Tokens.take(d.refill(l), weight, now)
+	if rests(r) {
+		// Those behind it would leave with it on the other tokens, and might get there first.
+		d.Tokens = max(d.Tokens, tokens(now))
+	}
+}
+
+// measure takes the rate from the run that began when the budget opened, and that a refusal has
+// ended at now.
+func (d *drip) measure(l *learner, opened Time, wait time.Duration, now Time) {
 	served := float64(max(l.Served, 1))
 	// The bucket was empty at both ends of the run, so this is right to within one request,
 	// unless it was full at some time in between.
@@ -69,12 +81,21 @@ func (d *drip) measure(l *learner, wait time.Duration, now Time) {
 	case l.Idled:
 		gap = min(gap, 1.1*d.Gap)
 	}
+	// A stated wait ends as a token comes, so two of them bound the gap to within their rounding.
+	least, most := 0.0, math.Inf(1)
+	if wait > 0 && !l.Idled {
+		least = float64(l.period(opened)-time.Second-l.Trip) / served
+		most = float64(l.Pause.Stated.Sub(opened)+time.Second) / served
+	}
 	switch {
 	case d.Gap == 0:
-		d.Depth = max(l.Burst-l.Burst/8-1, 0)
+		// The first pause may have been for more than a token: a sliding counter's is.
+		gap, d.Depth = min(gap, most), max(l.Burst-l.Burst/8-1, 0)
 	case d.Bold && served < d.Horizon/3:
 		d.Depth = 2*d.Depth + 2
 	}
+	// A short run can read this slow by chance.
+	chance := (1.5*d.Gap*(served+2) + float64(l.Trip)) / served
 	lately := d.lately(l)
 	d.Bold = lately < gap
 	switch {
@@ -85,7 +106,13 @@ func (d *drip) measure(l *learner, wait time.Duration, now Time) {
 		// average, and climb fast.
 		d.Gap, d.Margin, d.Horizon = gap/2, 0.25, 2+float64(d.Depth)
 		return
-	case d.Gap > 0 && gap > d.Gap && served < 20 && gap*served < 1.5*d.Gap*(served+2)+float64(l.Trip):
+	case d.Gap == 0 || gap <= d.Gap || served >= 20 || gap >= chance:
+		// The run stands as it was measured.
+	case least > 1.1*d.Gap && least < chance:
+		// The limit was lowered; a still longer wait would come from another limit. The figure is
+		// as exact as that of a longer run.
+		gap, served = least, max(served, 8)
+	default:
 		// So short a run does not contradict the longer one before it.
 		d.Gap *= 1.05
 		d.Horizon = max(d.Horizon, 5*served)
@@ -95,8 +122,8 @@ func (d *drip) measure(l *learner, wait time.Duration, now Time) {
 	d.Margin = min(max(0.5/served, 0.02), 0.25)
 	// A refusal costs a pause as well, so space them out in time as well as in requests.
 	// But where requests are rare, a raised limit must not go unnoticed for hours.
-	most := min(max(float64(time.Hour/2)/d.Gap, 40), 300)
-	d.Horizon = min(max(5*served, 5), max(most, 20*float64(wait)/d.Gap))
+	farthest := min(max(float64(time.Hour/2)/d.Gap, 40), 300)
+	d.Horizon = min(max(5*served, 5), max(farthest, 20*float64(wait)/d.Gap))
 }
 
 // lately returns a gap that the last part of the run proves to be enough, even if the bucket

@@ -26,7 +26,7 @@ type learner struct {
 	Wait    time.Duration `json:"wait,omitempty"`
 	Resumed Time          `json:"resumed,omitempty"`
 	Served  int64         `json:"served,omitempty"`
-	// Idled is set when the caller paused during the run, which then measures nothing.
+	// Idled is set when the run measures nothing, as the caller paused or the limit was lifted.
 	Idled bool `json:"idled,omitempty"`
 	// Burst is how many requests succeeded before the first refusal.
 	Burst int64 `json:"burst,omitempty"`
@@ -96,19 +96,21 @@ func (l *learner) holdWidth(now Time) hold {
 	return hold{}
 }
 
-func (l *learner) charge(weight int64, now Time) {
+func (l *learner) charge(r *Request, weight int64, now Time) {
 	if l.Resumed == 0 {
 		l.Resumed = now
 	}
 	ready := max(l.Active, l.Pause.Until)
-	if l.Flying == 0 && now.Sub(ready) > max(2*time.Second, l.Wait, scale(4, l.Drip.Gap)) && len(l.Windows) == 0 {
+	lull := l.Flying == 0 && now.Sub(ready) > max(2*time.Second, l.Wait, scale(4, l.Drip.Gap))
+	// A window or a rest makes a lull of our own, which is not the caller's pause.
+	if lull && len(l.Windows) == 0 && (l.Drip.Gap == 0 || !rests(r)) {
 		l.Idled = true
 	}
 	for _, w := range l.Windows {
 		w.send(weight, now)
 	}
 	if l.Drip.Gap > 0 {
-		l.Drip.Tokens.take(l.Drip.refill(l), weight, now)
+		l.Drip.charge(l, r, weight, now)
 	}
 	l.Flying++
 	l.Active = now
@@ -124,7 +126,7 @@ func (l *learner) settle(weight int64, served bool, sent, now Time) {
 	if served && !l.overtaken(sent) {
 		l.Served++
 		if l.Drip.outgrown(l.Served) {
-			l.Drip, l.Resumed = drip{Since: l.Drip.Since}, now.Add(-8*l.step())
+			l.Drip, l.Resumed, l.Idled = drip{}, now.Add(-8*l.step()), true
 		}
 	}
 }
@@ -183,16 +185,21 @@ func (l *learner) outer(wait time.Duration) bool {
 	return slices.ContainsFunc(l.Windows, func(w *window) bool { return w.covers(l.Wait) && !w.covers(wait) })
 }
 
+// period returns the time from the run's first request to the end of the wait that follows it.
+func (l *learner) period(opened Time) time.Duration {
+	return l.Pause.Stated.Sub(max(opened, l.Resumed))
+}
+
 // measure learns from a run that began when the budget opened and has ended at now.
 func (l *learner) measure(opened Time, wait time.Duration, now Time) {
-	period := l.Pause.Stated.Sub(max(opened, l.Resumed))
+	period := l.period(opened)
 	if l.Served > 1 && wait > time.Second+scale(period, 1.5/float64(l.Served)) && l.Drip.Gap == 0 {
 		if !l.Idled && len(l.Windows) < maxWindows {
 			l.Windows = append(l.Windows, newWindow(l.Served, period, false, now))
 		}
 		return
 	}
-	l.Drip.measure(l, wait, now)
+	l.Drip.measure(l, opened, wait, now)
 }
 
 // state adopts a limit that the server states outright, and reports whether it is news.

@@ -116,7 +116,7 @@ func (s *State) Charge(r *Request, t *Ticket, now Time) {
 
 	reported := owner.coverage(r, ids)
 	if l := key.learner(r.Class, now); l != nil && l.covers(r) {
-		l.charge(weight, now)
+		l.charge(r, weight, now)
 		t.Learned, reported.learner = weight, l
 	}
 	cost, _ := r.cost(dialect.Requests)

@@ -71,6 +71,12 @@ func (w *window) land(weight int64, served bool, sent, now Time) {
 // covers reports whether the window can be the cause of so long a wait.
 func (w *window) covers(wait time.Duration) bool { return wait <= w.Per+w.Per/8+time.Second }
 
+// filled reports whether most of the window was spent just now, and since its last correction.
+// If not, a short wait has another cause, which blaming the window would hide for good.
+func (w *window) filled(now Time) bool {
+	return 2*min(w.Passed, w.Log.since(now.Add(-w.Per-w.Per/8))) > w.N
+}
+
 // refuse corrects the window after a refusal that asked to wait until opens, and
 // reports whether the window accounts for it.
 func (w *window) refuse(opens Time, wait time.Duration, now Time) bool {
@@ -85,7 +91,7 @@ func (w *window) refuse(opens Time, wait time.Duration, now Time) bool {
 		return false
 	case w.Trying && w.Stated > 0 && count <= w.Stated+w.Stated/8:
 		w.N = w.Stated
-	case !w.Trying && wait <= w.Per/8 && w.Stated == 0:
+	case !w.Trying && wait <= w.Per/8 && w.Stated == 0 && w.filled(now):
 		w.Per += wait // We came back too early.
 	case count > 1 && count <= w.N && wait > time.Second+scale(w.Per, 1.5/float64(count)):
 		w.N = count

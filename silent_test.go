@@ -1,0 +1,121 @@
+package politely_test
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/politely-go/politely"
+	"github.com/politely-go/politely/mock"
+)
+
+// silentBucket starts a token bucket of n in ten minutes, which sends only Retry-After.
+func silentBucket(t *testing.T, n int) *mock.Mock {
+	t.Helper()
+	rule := mock.Rule{Algorithm: mock.TokenBucket, N: n, Per: 10 * time.Minute}
+	return mustMock(t, mock.Generic(mock.Dialect{Headers: mock.RetryAfterOnly}, rule))
+}
+
+func fetchInTurn(t *testing.T, c *http.Client, n int) {
+	t.Helper()
+	for range n {
+		fetch(t.Context(), c, thingsURL).want(t, http.StatusOK)
+	}
+}
+
+func TestLoweredSilentBucketIsMeasuredFromItsWaits(t *testing.T) {
+	for _, n := range []int{30, 20, 16, 12} {
+		bubble(t, fmt.Sprint("from 40 to ", n), func(t *testing.T) {
+			m := silentBucket(t, 40)
+			c := politely.Wrap(m.Client())
+			fetchInTurn(t, c, 300)
+			before, start := m.Counts().Refused, time.Now()
+			resize(0, mock.Limit{N: n})(m)
+			fetchInTurn(t, c, 2*n)
+			wantBetween(t, "refusals", m.Counts().Refused-before, 1, 4)
+			wantBetween(t, "time for two windows' worth", time.Since(start), 0, 22*time.Minute)
+		})
+	}
+}
+
+func TestOftenRefusedRequestIsNotRacedForItsToken(t *testing.T) {
+	bubble(t, "by those that waited behind it", func(t *testing.T) {
+		const unluckyURL = thingsURL + "?unlucky"
+		var (
+			m               = silentBucket(t, 40)
+			mu              sync.Mutex
+			unlucky, others []time.Time
+		)
+		c := over(roundTripFunc(func(r *http.Request) (*http.Response, error) {
+			mu.Lock()
+			defer mu.Unlock()
+			if r.URL.String() != unluckyURL {
+				others = append(others, time.Now())
+			} else if unlucky = append(unlucky, time.Now()); len(unlucky) <= 2 {
+				return reply{status: http.StatusTooManyRequests, header: http.Header{"Retry-After": {"1"}}}.response(), nil
+			}
+			return m.RoundTrip(r)
+		}))
+		fetchInTurn(t, c, 300)
+
+		var behind sync.WaitGroup
+		for range 4 {
+			behind.Go(func() {
+				time.Sleep(time.Millisecond)
+				fetchInTurn(t, c, 3)
+			})
+		}
+		fetch(t.Context(), c, unluckyURL).want(t, http.StatusOK)
+		behind.Wait()
+
+		wantEqual(t, "its attempts", len(unlucky), 3)
+		next := slices.IndexFunc(others, func(at time.Time) bool { return !at.Before(unlucky[2]) })
+		if next < 0 {
+			t.Fatal("no request waited behind it")
+		}
+		wantBetween(t, "the next request's distance", others[next].Sub(unlucky[2]), 10*time.Second, 20*time.Second)
+	})
+}
+
+func TestSilentBucketIsMeasuredAnewAfterALongRespite(t *testing.T) {
+	bubble(t, "and not taken for a window", func(t *testing.T) {
+		m := silentBucket(t, 40)
+		c := politely.Wrap(m.Client())
+		fetchInTurn(t, c, 300)
+		resize(0, mock.Limit{N: mock.Unlimited})(m)
+		fetchInTurn(t, c, 2000)
+		resize(0, mock.Limit{N: 40})(m)
+		before, start := m.Counts().Refused, time.Now()
+		fetchInTurn(t, c, 440)
+		wantBetween(t, "refusals", m.Counts().Refused-before, 1, 8)
+		wantBetween(t, "time for a burst and ten windows' worth", time.Since(start), 0, 110*time.Minute)
+		wantEqual(t, "limits learned", len(budgetsOf(c)), 1)
+	})
+}
+
+func TestSilentWindowIsNotBlamedWhileItHasRoom(t *testing.T) {
+	bubble(t, "for a bucket that comes later", func(t *testing.T) {
+		m := mustMock(t, mock.Generic(mock.Dialect{Headers: mock.RetryAfterOnly},
+			mock.Rule{Name: "window", N: 200, Per: 10 * time.Minute},
+			mock.Rule{Name: "bucket", Algorithm: mock.TokenBucket, N: 10000, Per: 10 * time.Minute}))
+		c := politely.Wrap(m.Client())
+		fetchInTurn(t, c, 500)
+		resize(time.Second, mock.Limit{Name: "bucket", N: 20})(m)
+		before := m.Counts().Refused
+		fetchInTurn(t, c, 400)
+		wantBetween(t, "refusals", m.Counts().Refused-before, 1, 10)
+	})
+}
+
+func TestSilentCounterIsNotPacedByItsFirstPause(t *testing.T) {
+	t.Parallel()
+	rule := mock.Rule{Algorithm: mock.SlidingCounter, N: 40, Per: 10 * time.Minute}
+	// Early in a window, the first pause lasts for most of it and brings one slot.
+	scenario{
+		api:      mock.Generic(mock.Dialect{Headers: mock.RetryAfterOnly}, rule),
+		requests: 2000, workers: 16, delay: 90 * time.Second,
+	}.expect(t, 2.5, 88)
+}
