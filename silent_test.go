@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/politely-go/politely"
+	"github.com/politely-go/politely/internal/sim"
 	"github.com/politely-go/politely/mock"
 )
 
@@ -118,4 +119,42 @@ func TestSilentCounterIsNotPacedByItsFirstPause(t *testing.T) {
 		api:      mock.Generic(mock.Dialect{Headers: mock.RetryAfterOnly}, rule),
 		requests: 2000, workers: 16, delay: 90 * time.Second,
 	}.expect(t, 2.5, 88)
+}
+
+// misstated runs a job of 1,000 against a silent server whose Retry-After is always the same.
+func misstated(t *testing.T, rule mock.Rule, retryAfter string) (sim.Result, mock.Counts) {
+	t.Helper()
+	s := scenario{api: mock.Generic(mock.Dialect{Headers: mock.RetryAfterOnly}, rule), requests: 1000, workers: 8}
+	return s.play(t, meddling(func(_ int64, resp *http.Response) {
+		if resp.StatusCode == http.StatusTooManyRequests {
+			resp.Header.Set("Retry-After", retryAfter)
+		}
+	}))
+}
+
+func TestMisstatedWaitsAreNotTakenForTheRate(t *testing.T) {
+	t.Parallel()
+	t.Run("always a second", func(t *testing.T) {
+		_, counts := misstated(t, mock.Rule{N: 60, Per: time.Minute}, "1")
+		wantBetween(t, "refusals", counts.Refused, 1, 150)
+	})
+	t.Run("always a minute", func(t *testing.T) {
+		res, counts := misstated(t, mock.Rule{Algorithm: mock.TokenBucket, N: 3, Per: time.Second, Burst: 1}, "60")
+		wantBetween(t, "refusals", counts.Refused, 1, 60)
+		wantEqual(t, "requests lost", res.Lost, 0)
+	})
+}
+
+func TestPauseOfAWindowIsNotTakenForARate(t *testing.T) {
+	bubble(t, "when a stray refusal follows it", func(t *testing.T) {
+		m := mustMock(t, mock.Generic(mock.Dialect{Headers: mock.RetryAfterOnly}, mock.Rule{N: 60, Per: time.Minute}))
+		c := meddling(func(n int64, resp *http.Response) {
+			if n == 2*61+10 { // early in the third window, which is the first that it knows of
+				resp.StatusCode = http.StatusTooManyRequests
+			}
+		})(m.Client())
+		start := time.Now()
+		fetchInTurn(t, c, 590)
+		wantBetween(t, "time for ten windows' worth", time.Since(start), 9*time.Minute, 11*time.Minute)
+	})
 }

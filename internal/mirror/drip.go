@@ -81,15 +81,10 @@ func (d *drip) measure(l *learner, opened Time, wait time.Duration, now Time) {
 	case l.Idled:
 		gap = min(gap, 1.1*d.Gap)
 	}
-	// A stated wait ends as a token comes, so two of them bound the gap to within their rounding.
-	least, most := 0.0, math.Inf(1)
-	if wait > 0 && !l.Idled {
-		least = float64(l.period(opened)-time.Second-l.Trip) / served
-		most = float64(l.Pause.Stated.Sub(opened)+time.Second) / served
-	}
+	least, most := d.bounds(l, opened, wait)
 	switch {
 	case d.Gap == 0:
-		// The first pause may have been for more than a token: a sliding counter's is.
+		// The first pause may have been for more than a token: a window's is.
 		gap, d.Depth = min(gap, most), max(l.Burst-l.Burst/8-1, 0)
 	case d.Bold && served < d.Horizon/3:
 		d.Depth = 2*d.Depth + 2
@@ -124,6 +119,20 @@ func (d *drip) measure(l *learner, opened Time, wait time.Duration, now Time) {
 	// But where requests are rare, a raised limit must not go unnoticed for hours.
 	farthest := min(max(float64(time.Hour/2)/d.Gap, 40), 300)
 	d.Horizon = min(max(5*served, 5), max(farthest, 20*float64(wait)/d.Gap))
+}
+
+// bounds returns what the waits at both ends of the run say of the gap. An honest wait ends as a
+// token comes, to within its rounding.
+func (d *drip) bounds(l *learner, opened Time, wait time.Duration) (least, most float64) {
+	served := float64(max(l.Served, 1))
+	// A tiny bucket overflows during a wait that is overstated, and so never shows that it was.
+	if wait > 0 && !l.Idled && l.Burst > 4 {
+		least = float64(l.period(opened)-time.Second-l.Trip) / served
+	}
+	if l.Refused > d.Since {
+		return least, math.Inf(1) // It took several refusals to open, so the waits are understated.
+	}
+	return least, float64(l.Pause.Stated.Sub(opened)+time.Second) / served
 }
 
 // lately returns a gap that the last part of the run proves to be enough, even if the bucket

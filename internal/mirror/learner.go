@@ -26,8 +26,10 @@ type learner struct {
 	Wait    time.Duration `json:"wait,omitempty"`
 	Resumed Time          `json:"resumed,omitempty"`
 	Served  int64         `json:"served,omitempty"`
-	// Idled is set when the run measures nothing, as the caller paused or the limit was lifted.
+	// Idled is set when the caller paused during the run, which then measures nothing.
 	Idled bool `json:"idled,omitempty"`
+	// Lifted is set when the run outgrew its drip, and so is not the count of one window.
+	Lifted bool `json:"lifted,omitempty"`
 	// Burst is how many requests succeeded before the first refusal.
 	Burst int64 `json:"burst,omitempty"`
 
@@ -126,7 +128,7 @@ func (l *learner) settle(weight int64, served bool, sent, now Time) {
 	if served && !l.overtaken(sent) {
 		l.Served++
 		if l.Drip.outgrown(l.Served) {
-			l.Drip, l.Resumed, l.Idled = drip{}, now.Add(-8*l.step()), true
+			l.Drip, l.Resumed, l.Lifted = drip{Since: l.Drip.Since}, now.Add(-8*l.step()), true
 		}
 	}
 }
@@ -174,7 +176,8 @@ func (l *learner) refuse(r *dialect.Refusal, jitter time.Duration, sent, now Tim
 	if !explained && l.Refused != 0 && !l.outer(wait) {
 		l.measure(opened, r.Wait, now)
 	}
-	l.Refused, l.Wait, l.Resumed, l.Served, l.Idled = now, wait, 0, 0, false
+	l.Refused, l.Wait, l.Resumed, l.Served = now, wait, 0, 0
+	l.Idled, l.Lifted = false, false
 	l.Drip.Since = now
 	l.Drip.empty(l.Pause.Stated)
 }
@@ -193,7 +196,7 @@ func (l *learner) period(opened Time) time.Duration {
 // measure learns from a run that began when the budget opened and has ended at now.
 func (l *learner) measure(opened Time, wait time.Duration, now Time) {
 	period := l.period(opened)
-	if l.Served > 1 && wait > time.Second+scale(period, 1.5/float64(l.Served)) && l.Drip.Gap == 0 {
+	if l.Served > 1 && wait > time.Second+scale(period, 1.5/float64(l.Served)) && l.Drip.Gap == 0 && !l.Lifted {
 		if !l.Idled && len(l.Windows) < maxWindows {
 			l.Windows = append(l.Windows, newWindow(l.Served, period, false, now))
 		}
