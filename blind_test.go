@@ -110,9 +110,7 @@ func TestGuessDoesNotFailARequest(t *testing.T) {
 		d := mock.Dialect{Reset: mock.ResetAbsent, NoRetryAfter: true}
 		m := mustMock(t, mock.Generic(d, mock.Rule{N: 5, Per: 40 * time.Second}))
 		c := politely.Wrap(m.Client(), politely.WithMaxWait(55*time.Second))
-		for range 6 {
-			fetch(t.Context(), c, thingsURL).want(t, http.StatusOK)
-		}
+		fetchInTurn(t, c, 6)
 	})
 }
 
@@ -121,9 +119,7 @@ func TestErrorGivesTheWholeOfAGuess(t *testing.T) {
 		d := mock.Dialect{Reset: mock.ResetAbsent, NoRetryAfter: true}
 		m := mustMock(t, mock.Generic(d, mock.Rule{N: 5, Per: time.Minute}))
 		c := politely.Wrap(m.Client(), politely.WithMaxWait(10*time.Second))
-		for range 5 {
-			fetch(t.Context(), c, thingsURL).want(t, http.StatusOK)
-		}
+		fetchInTurn(t, c, 5)
 		fetch(t.Context(), c, thingsURL).wantLimited(t, http.StatusTooManyRequests)
 		time.Sleep(time.Until(fetch(t.Context(), c, thingsURL).limited(t, 0).RetryAt))
 		fetch(t.Context(), c, thingsURL).wantOK(t, 0)

@@ -16,9 +16,7 @@ func guessing(t *testing.T, opts ...politely.Option) *http.Client {
 	d := mock.Dialect{Reset: mock.ResetAbsent, NoRetryAfter: true}
 	m := mustMock(t, mock.Generic(d, mock.Rule{N: 5, Per: 40 * time.Second}), mock.WithLatency(100*time.Millisecond, 100*time.Millisecond))
 	c := politely.Wrap(m.Client(), opts...)
-	for range 5 {
-		fetch(t.Context(), c, thingsURL).want(t, http.StatusOK)
-	}
+	fetchInTurn(t, c, 5)
 	return c
 }
 

@@ -20,13 +20,6 @@ func silentBucket(t *testing.T, n int) *mock.Mock {
 	return mustMock(t, mock.Generic(mock.Dialect{Headers: mock.RetryAfterOnly}, rule))
 }
 
-func fetchInTurn(t *testing.T, c *http.Client, n int) {
-	t.Helper()
-	for range n {
-		fetch(t.Context(), c, thingsURL).want(t, http.StatusOK)
-	}
-}
-
 func TestLoweredSilentBucketIsMeasuredFromItsWaits(t *testing.T) {
 	for _, n := range []int{30, 20, 16, 12} {
 		bubble(t, fmt.Sprint("from 40 to ", n), func(t *testing.T) {
@@ -56,7 +49,7 @@ func TestOftenRefusedRequestIsNotRacedForItsToken(t *testing.T) {
 			if r.URL.String() != unluckyURL {
 				others = append(others, time.Now())
 			} else if unlucky = append(unlucky, time.Now()); len(unlucky) <= 2 {
-				return reply{status: http.StatusTooManyRequests, header: http.Header{"Retry-After": {"1"}}}.response(), nil
+				return refuse("1").response(), nil
 			}
 			return m.RoundTrip(r)
 		}))

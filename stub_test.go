@@ -247,6 +247,14 @@ func fetch(ctx context.Context, c *http.Client, url string, lines ...string) out
 	return do(c, newRequest(ctx, http.MethodGet, url, nil, lines...))
 }
 
+// fetchInTurn makes n requests, one after another, and wants each to succeed.
+func fetchInTurn(t *testing.T, c *http.Client, n int) {
+	t.Helper()
+	for range n {
+		fetch(t.Context(), c, thingsURL).want(t, http.StatusOK)
+	}
+}
+
 // launch starts a GET, and returns once that is over or blocked. The result awaits its outcome.
 func launch(ctx context.Context, c *http.Client, url string, lines ...string) func() outcome {
 	done := make(chan outcome, 1)

@@ -12,9 +12,7 @@ import (
 func TestBucketThatWasHalfSpentIsFollowed(t *testing.T) {
 	bubble(t, "a restarted job", func(t *testing.T) {
 		m := mustMock(t, mock.Generic(mock.Dialect{}, mock.Rule{Algorithm: mock.TokenBucket, N: 360, Per: time.Hour}))
-		for range 350 {
-			fetch(t.Context(), m.Client(), thingsURL).want(t, http.StatusOK)
-		}
+		fetchInTurn(t, m.Client(), 350)
 		c := politely.Wrap(m.Client())
 		for range 15 {
 			fetch(within(t, 30*time.Second), c, thingsURL).want(t, http.StatusOK)
