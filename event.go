@@ -48,6 +48,9 @@ const (
 	EventRefused EventKind = "refused"
 	// EventRetrying comes before the wait for a retry.
 	EventRetrying EventKind = "retrying"
+	// EventServed comes when a request that waited or was retried has its answer, of whatever status.
+	// Under a cap on requests in flight, that is at the end of the body.
+	EventServed EventKind = "served"
 	// EventLimitLearned comes when a limit is first reported or measured, or has changed.
 	EventLimitLearned EventKind = "limit_learned"
 	// EventGaveUp comes when a request that waited, was refused or failed transiently will not
@@ -163,4 +166,17 @@ func (o *observer) result(kind EventKind, p progress, res result, until time.Tim
 		e.Err, e.StatusCode = res.refusal, res.refusal.StatusCode
 	}
 	o.emit(e)
+}
+
+// served returns a result that calls for no retry, and tells of it if it took a wait or a retry.
+func (o *observer) served(p progress, res result, turn *turn) (*http.Response, error) {
+	switch {
+	case res.resp == nil || len(o.hooks) == 0 || !p.held && p.attempts == 1:
+	case turn.waiter.Ticket.Slot:
+		later := *o // A hook that sends a request may need the slot.
+		afterBody(res.resp, func() { later.result(EventServed, p, res, time.Time{}) })
+	default:
+		o.result(EventServed, p, res, time.Time{})
+	}
+	return res.resp, res.err
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/politely-go/politely/internal/declared"
 	"github.com/politely-go/politely/internal/dialect"
+	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/pacer"
 )
@@ -81,6 +82,11 @@ func exportBucket(b dialect.Bucket, date, now time.Time) Bucket {
 // that it may send, which can be less than the server would take.
 type Budget struct {
 	Bucket
+	// ID is different for each row of [Transport.Budgets], and stays the same while the transport
+	// keeps the budget.
+	ID string
+	// Covers says which requests draw on it, for people to read. It never holds a credential.
+	Covers string
 	// Origin is the scheme and host, such as "https://api.example.com". For a set from
 	// [WithSharedHosts] it lists the hosts, or the first few.
 	Origin string
@@ -138,7 +144,7 @@ func (t *Transport) Budgets() []Budget {
 	}
 	slices.SortFunc(budgets, func(a, b Budget) int {
 		return cmp.Or(cmp.Compare(a.Origin, b.Origin), cmp.Compare(a.Owner, b.Owner), cmp.Compare(a.Name, b.Name),
-			cmp.Compare(a.Unit, b.Unit), cmp.Compare(a.Limit, b.Limit), cmp.Compare(a.Source, b.Source))
+			cmp.Compare(a.Unit, b.Unit), cmp.Compare(a.Limit, b.Limit), cmp.Compare(a.Source, b.Source), cmp.Compare(a.ID, b.ID))
 	})
 	return budgets
 }
@@ -152,7 +158,23 @@ func exportBudget(st pacer.Status) Budget {
 	if st.Owner != 0 && st.Scope != declared.PerOrigin {
 		b.Owner = fmt.Sprintf("%08x", uint32(st.Owner))
 	}
+	b.ID = fmt.Sprintf("%016x", uint64(digest.Seed.Text(st.Origin).With(st.Gate).With(st.Owner).Text(string(b.Source)).Text(b.Unit)))
+	b.Covers = covers(b)
 	return b
+}
+
+func covers(b Budget) string {
+	whose := "all requests"
+	switch {
+	case b.Owner != "":
+		whose = string(b.Scope) + " " + b.Owner
+	case b.Scope == ScopeKey:
+		whose = "anonymous requests"
+	}
+	if b.DividedBy != "" {
+		return whose + ", divided by " + b.DividedBy
+	}
+	return whose
 }
 
 // ServerLimits is what a limits endpoint reports.

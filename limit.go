@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/politely-go/politely/internal/declared"
+	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/digest"
 	hostlist "github.com/politely-go/politely/internal/hosts"
 )
@@ -23,6 +24,7 @@ import (
 type Limit struct {
 	size    declared.Size
 	name    string
+	unit    string // empty for requests
 	scope   declared.Scope
 	classes []string
 	callers callers
@@ -103,6 +105,16 @@ func (l Limit) Authenticated() Limit {
 	return l
 }
 
+// In makes the limit count a unit such as "tokens", as [Bucket.Unit] spells it. [ContextWithCost]
+// or [WithCostFunc] says how much of it a request takes. By default a limit counts "requests", and
+// one that is [Concurrent] can count nothing else.
+func (l Limit) In(unit string) Limit {
+	if l.unit = unit; unit == dialect.Requests {
+		l.unit = ""
+	}
+	return l
+}
+
 // Named gives the limit a name for snapshots, events and errors. By default it has none.
 func (l Limit) Named(name string) Limit {
 	l.name = name
@@ -124,6 +136,9 @@ func (l Limit) rule(assumed bool) declared.Rule {
 		s.Kind, s.N, s.Per, s.Burst, l.scope, l.callers, assumed, l.name, l.classes))
 	for _, host := range l.hosts {
 		id = id.Text(host.String())
+	}
+	if l.unit != "" {
+		id = id.Text("in " + l.unit)
 	}
 	// Beyond these a limit is as good as none or for ever, and sums could overflow.
 	s.N, s.Burst, s.Per = min(s.N, 1<<50), min(s.Burst, math.MaxInt32), min(s.Per, 10*365*24*time.Hour)
@@ -159,6 +174,9 @@ func (l Limit) validate() error {
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", maker, err)
+	}
+	if l.unit != "" && s.Kind == declared.Concurrent {
+		return fmt.Errorf("In: a Concurrent limit counts requests, not %q", l.unit)
 	}
 	if l.badHosts != nil {
 		return fmt.Errorf("On: %w", l.badHosts)

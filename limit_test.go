@@ -11,7 +11,8 @@ func TestStoredIDsDoNotChange(t *testing.T) {
 	var config config
 	WithSharedHosts("*.other.test")(&config)
 	for name, c := range map[string]struct{ got, want uint64 }{
-		"a plain limit": {uint64(FixedWindow(5, time.Minute).rule(false).ID), 0x38b06d8621de901b},
+		"a plain limit":           {uint64(FixedWindow(5, time.Minute).rule(false).ID), 0x38b06d8621de901b},
+		"one that is in requests": {uint64(FixedWindow(5, time.Minute).In("requests").rule(false).ID), 0x38b06d8621de901b},
 		"a profile's limit": {
 			uint64(TokenBucket(6, time.Second, 2).PerGroup().For("a", "b").Named("n").Anonymous().rule(true).ID), 0x596541851d8197e6,
 		},

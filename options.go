@@ -23,6 +23,7 @@ type config struct {
 	sets                hostSets
 	agent               string // whose Crawl-delay to obey, if any
 	key, group, class   func(*http.Request) string
+	cost                func(*http.Request) map[string]int64
 	parse               func(*http.Response, time.Time) Report
 	reserve, lowReserve float64
 	even, unpaced       bool
@@ -124,6 +125,20 @@ func WithClassFunc(class func(*http.Request) string) Option {
 	return func(c *config) {
 		c.reject("WithClassFunc", notNil(class == nil))
 		c.class = class
+	}
+}
+
+// WithCostFunc says what a request takes of the budgets in each unit, as [Bucket.Unit] spells it.
+// For a unit that both name, [ContextWithCost] outranks it. A negative cost fails the request. By
+// default, and for a unit that cost leaves out, a request takes 1 of "requests" and its cost in other
+// units is learned.
+//
+// cost is called once for a request, however often that is sent. It must be safe for concurrent
+// use, and may read the body only through GetBody.
+func WithCostFunc(cost func(*http.Request) map[string]int64) Option {
+	return func(c *config) {
+		c.reject("WithCostFunc", notNil(cost == nil))
+		c.cost = cost
 	}
 }
 

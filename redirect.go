@@ -46,6 +46,7 @@ func heedRedirect(req *http.Request, p *progress, o *observer) (*http.Request, e
 	if wait >= p.room(ctx) {
 		return req, heldError(ctx, delay, *p)
 	}
+	p.held = true
 	o.waiting(*p, origin(req.URL), delay)
 	return req.WithContext(context.WithValue(ctx, heededKey{}, req.Response)), p.sleep(ctx, wait)
 }

@@ -18,7 +18,7 @@ func (t *Transport) retry(req *http.Request, turn *turn, p *progress, o *observe
 	}
 	res := t.attempt(req, host, turn, p, o, open)
 	if !res.failed() {
-		return res.resp, res.err
+		return o.served(*p, res, turn)
 	}
 
 	schedule := newSchedule(t.maxRetries, !t.unpaced)
@@ -62,7 +62,7 @@ func (t *Transport) retry(req *http.Request, turn *turn, p *progress, o *observe
 			return t.giveUp(req, result{refusal: e}, *p, o)
 		}
 	}
-	return res.resp, res.err
+	return o.served(*p, res, turn)
 }
 
 // obstacleTo returns what forbids sending req again after res, time apart, or "".
@@ -103,6 +103,9 @@ func signatureExpired(req *http.Request, retried result) bool {
 // giveUp returns the last word on a request that did not succeed.
 func (t *Transport) giveUp(req *http.Request, res result, p progress, o *observer) (*http.Response, error) {
 	res.err = onHop(req, res.err)
+	if !o.errand {
+		p.counters.GaveUp.Add(1)
+	}
 	o.result(EventGaveUp, p, res, time.Time{})
 	if res.refusal != nil && (!t.passthrough || res.resp == nil) {
 		peek.Discard(res.resp)

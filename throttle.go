@@ -2,13 +2,17 @@ package politely
 
 import (
 	"cmp"
+	"fmt"
+	"maps"
 	"net/http"
+	"slices"
 
 	"github.com/politely-go/politely/internal/declared"
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/identity"
 	"github.com/politely-go/politely/internal/pacer"
 	"github.com/politely-go/politely/internal/queue"
+	"github.com/politely-go/politely/internal/scope"
 )
 
 // A placement says which budgets a request draws on.
@@ -65,6 +69,22 @@ func (t *Transport) scope(req *http.Request, controls *controls, w *queue.Waiter
 		p = t.pacers.Create(id, cmp.Or(site.set, origin(req.URL)))
 	}
 	return placement{policy, class, p}
+}
+
+// costs returns the costs of req: those in its context, and then the user's function's by unit.
+func (c *config) costs(req *http.Request, controls *controls) ([]scope.Cost, error) {
+	costs := slices.Clip(controls.costs)
+	if c.cost == nil || controls.errand {
+		return costs, nil
+	}
+	byUnit := c.cost(req)
+	for _, unit := range slices.Sorted(maps.Keys(byUnit)) {
+		if err := notNegative(byUnit[unit]); err != nil {
+			return nil, fmt.Errorf("politely: invalid cost in %q from WithCostFunc: %w", unit, err)
+		}
+		costs = append(costs, scope.Cost{Unit: unit, N: min(byUnit[unit], 1<<36)})
+	}
+	return costs, nil
 }
 
 func ask(f func(*http.Request) string, req *http.Request) string {

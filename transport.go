@@ -1,10 +1,12 @@
 package politely
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"sync/atomic"
 
+	"github.com/politely-go/politely/internal/attempt"
 	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/health"
 	"github.com/politely-go/politely/internal/pacer"
@@ -22,6 +24,7 @@ type Transport struct {
 	delays   robots.Cache
 	health   health.Table
 	plain    plainRoutes
+	stats    attempt.Stats
 	adoption *adoption // set by Adopt
 	// advice is a warning about the options, until a request has passed it on.
 	advice atomic.Pointer[error]
@@ -62,7 +65,11 @@ func (t *Transport) roundTrip(req *http.Request) (*http.Response, error) {
 
 	turn := newTurn()
 	defer turn.done()
+	turn.url.show(req.URL)
+	site := t.sets.siteOf(req.URL, turn.url.origin)
 	progress := progress{maxWait: t.maxWaitUnder(controls)}
+	progress.counters = t.stats.Of(site.id, func() string { return cmp.Or(site.set, origin(req.URL)) })
+	progress.counters.Requests.Add(1)
 	observer := observer{hooks: t.hooksUnder(controls), req: req, key: t.key, errand: controls.errand}
 	t.advise(&observer)
 	if !t.unpaced {
@@ -90,6 +97,9 @@ func (t *Transport) prepare(req *http.Request, controls *controls, turn *turn, p
 	scope := t.scope(req, controls, &turn.waiter, &turn.url)
 	turn.waiter.Request.Plan = spaced(turn.waiter.Request.Plan, delay)
 	turn.pacer, o.class = scope.pacer, scope.class
+	if turn.waiter.Request.Costs, err = t.costs(req, controls); err != nil {
+		return err
+	}
 	if path := scope.policy.LimitsPath; path != "" && !controls.errand {
 		p.waited += t.refreshLimits(req, path, turn, p.room(req.Context()))
 		return interruption(req.Context())
@@ -131,9 +141,16 @@ func (r *result) failed() bool { return r.refusal != nil || r.symptom != 0 || r.
 // whatever happens: a panic below must not leave the queue stuck.
 func (t *Transport) attempt(req *http.Request, host host, turn *turn, p *progress, o *observer, open *openBodies) (res result) {
 	p.attempts++
+	p.counters.Attempts.Add(1)
 	open.request = nil
 	ctx, sent := req.Context(), monotonic()
 	defer func() {
+		p.counters.Ended.Add(1)
+		if res.refusal != nil {
+			p.counters.Refused.Add(1)
+		} else if res.symptom != 0 {
+			p.counters.Failed.Add(1)
+		}
 		turn.settle(ctx, res, o, *p)
 		if res.news.Forbidding {
 			o.warn(errForbidding)

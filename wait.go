@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/politely-go/politely/internal/attempt"
 	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/mirror"
@@ -19,6 +20,17 @@ import (
 type progress struct {
 	attempts        int
 	waited, maxWait time.Duration
+	// held is set once the hooks have been told of a wait.
+	held     bool
+	counters *attempt.Counters
+}
+
+// endWait enters a wait that was counted as under way.
+func (p *progress) endWait(start time.Time) {
+	d := time.Since(start)
+	p.waited += d
+	p.counters.Waiting.Add(-1)
+	p.counters.Waited.Add(d.Microseconds())
 }
 
 // maxWaitUnder returns the maximum wait of a request with the given controls.
@@ -45,10 +57,11 @@ func (p progress) room(ctx context.Context) time.Duration {
 
 // sleep lets d pass and adds it to p, unless ctx ends first.
 func (p *progress) sleep(ctx context.Context, d time.Duration) error {
+	p.counters.Waiting.Add(1)
+	defer p.endWait(time.Now())
 	if !pacer.Sleep(ctx, d) {
 		return interruption(ctx)
 	}
-	p.waited += d
 	return nil
 }
 
@@ -108,13 +121,17 @@ func (t *turn) wait(ctx context.Context, host host, p *progress, o *observer, cr
 			if d.Cause == gate.Crowded && crowded != nil {
 				crowded()
 			}
+			p.held = true
 			soFar := *p
 			soFar.waited += time.Since(start)
 			o.waiting(soFar, t.pacer.Origin, d)
 		}
 	}
-	err := t.pacer.Wait(ctx, &t.waiter, p.room(ctx), notify)
-	p.waited += time.Since(start)
+	err := func() error {
+		p.counters.Waiting.Add(1)
+		defer p.endWait(start)
+		return t.pacer.Wait(ctx, &t.waiter, p.room(ctx), notify)
+	}()
 
 	if timeout, ok := errors.AsType[*pacer.TimeoutError](err); ok {
 		return heldError(ctx, timeout.Delay, *p)

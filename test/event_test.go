@@ -215,6 +215,7 @@ func TestHookThatMisbehaves(t *testing.T) {
 	}
 	for _, kind := range []politely.EventKind{
 		politely.EventWaiting, politely.EventRefused, politely.EventRetrying, politely.EventLimitLearned, politely.EventGaveUp,
+		politely.EventServed,
 	} {
 		// once returns a hook that does something at the first event of the kind.
 		once := func(f func()) politely.Option {
@@ -261,8 +262,8 @@ func TestHookThatMisbehaves(t *testing.T) {
 
 	bubble(t, "is slow, and holds up only its own request", func(t *testing.T) {
 		type slow struct{}
-		client := serve(t, reply{}).client(perMinute(1), politely.WithHook(func(ctx context.Context, _ politely.Event) {
-			if ctx.Value(slow{}) != nil {
+		client := serve(t, reply{}).client(perMinute(1), politely.WithHook(func(ctx context.Context, e politely.Event) {
+			if ctx.Value(slow{}) != nil && e.Kind == politely.EventWaiting {
 				time.Sleep(10 * time.Minute)
 			}
 		}))

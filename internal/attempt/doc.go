@@ -1,0 +1,2 @@
+// Package attempt counts what becomes of requests.
+package attempt
