@@ -24,7 +24,6 @@ import (
 type Limit struct {
 	size    declared.Size
 	name    string
-	unit    string // empty for requests
 	scope   declared.Scope
 	classes []string
 	callers callers
@@ -109,8 +108,8 @@ func (l Limit) Authenticated() Limit {
 // or [WithCostFunc] says how much of it a request takes. By default a limit counts "requests", and
 // one that is [Concurrent] can count nothing else.
 func (l Limit) In(unit string) Limit {
-	if l.unit = unit; unit == dialect.Requests {
-		l.unit = ""
+	if l.size.Unit = unit; unit == dialect.Requests {
+		l.size.Unit = ""
 	}
 	return l
 }
@@ -137,8 +136,8 @@ func (l Limit) rule(assumed bool) declared.Rule {
 	for _, host := range l.hosts {
 		id = id.Text(host.String())
 	}
-	if l.unit != "" {
-		id = id.Text("in " + l.unit)
+	if l.size.Unit != "" {
+		id = id.Text("in " + l.size.Unit)
 	}
 	// Beyond these a limit is as good as none or for ever, and sums could overflow.
 	s.N, s.Burst, s.Per = min(s.N, 1<<50), min(s.Burst, math.MaxInt32), min(s.Per, 10*365*24*time.Hour)
@@ -175,8 +174,8 @@ func (l Limit) validate() error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", maker, err)
 	}
-	if l.unit != "" && s.Kind == declared.Concurrent {
-		return fmt.Errorf("In: a Concurrent limit counts requests, not %q", l.unit)
+	if l.size.Unit != "" && s.Kind == declared.Concurrent {
+		return fmt.Errorf("In: a Concurrent limit counts requests, not %q", l.size.Unit)
 	}
 	if l.badHosts != nil {
 		return fmt.Errorf("On: %w", l.badHosts)

@@ -180,7 +180,7 @@ func planOf(rules []declared.Rule) *declared.Plan {
 	plan := &declared.Plan{Rules: rules}
 	for i := range plan.Rules {
 		rule := &plan.Rules[i]
-		if rule.Assumed && rule.Kind != declared.Concurrent && (plan.Lead == nil || rule.Scope < plan.Lead.Scope) {
+		if rule.Assumed && rule.Kind != declared.Concurrent && rule.Unit == "" && (plan.Lead == nil || rule.Scope < plan.Lead.Scope) {
 			plan.Lead = rule
 		}
 	}

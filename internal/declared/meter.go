@@ -25,6 +25,9 @@ type Meter struct {
 	Flying int64
 	Log    tally.Log
 	Tokens Tokens
+	// Banked is the part of a bucket's level that would take longer than [instant.Longest] to
+	// come, and so does not fit in Tokens.
+	Banked int64
 	Even   Tokens
 	Used   instant.Time
 	// Pause follows a refusal that this limit explains. Guessed is set if another could too.
@@ -53,6 +56,10 @@ func (s Size) Gap(n int64) time.Duration {
 	return 0
 }
 
+// briefest is the shortest wait worth a timer while the room is taken by requests in flight. Such a
+// wait starts afresh each time that it is judged, until one of them is answered.
+const briefest = 10 * time.Millisecond
+
 // Hold judges a request. With flows set, a seeded meter counts as a token bucket.
 func (m *Meter) Hold(d *gate.Demand, flows bool, now instant.Time) gate.Hold {
 	if m.Kind == Concurrent {
@@ -64,18 +71,21 @@ func (m *Meter) Hold(d *gate.Demand, flows bool, now instant.Time) gate.Hold {
 		rest.Flying = 0
 		return rest.Hold(d, flows, now)
 	}
-	var h gate.Hold
-	if cost := d.Cost * d.Weight; m.Kind == Bucket || m.Seeded && flows {
-		h = m.holdBucket(d, cost, now)
-	} else {
-		room := m.N - d.Reserved(m.N)
-		h = gate.Until(gate.Spent, m.opens(room, min(cost, room)*(d.Ahead+1), now), now)
+	size, opens := m.N, m.windowOpens
+	if m.Kind == Bucket || m.Seeded && flows {
+		size, opens = m.refill().Burst, m.bucketOpens
+	}
+	room := size - d.Reserved(size)
+	n := min(d.Cost*d.Weight, room) * (d.Ahead + 1)
+	h := gate.Until(gate.Spent, opens(room, n, now), now)
+	if !h.Open() && d.Ahead == 0 && m.Flying+n > room && h.Wake.Sub(now) < briefest {
+		h = gate.Awaiting(gate.Spent, instant.Never, now)
 	}
 	if h.Wake = min(h.Wake, lapse); d.Ahead == 0 {
 		h.Sure, h.Stated = min(h.Sure, lapse), min(h.Stated, lapse)
 	}
 	if d.Even {
-		h = h.Or(gate.Until(gate.Spaced, m.Even.when(m.spacing(), d.Ahead+1, now), now))
+		h = h.Or(gate.Until(gate.Spaced, m.spacing().when(m.Even.level(m.spacing(), now), d.Ahead+1, now), now))
 	}
 	return h
 }
@@ -98,20 +108,15 @@ func (m *Meter) lapse() instant.Time {
 	return m.Used.Add(time.Minute).Add(max(m.Per, m.refill().span(float64(m.Flying))))
 }
 
-func (m *Meter) holdBucket(d *gate.Demand, cost int64, now instant.Time) gate.Hold {
+// bucketOpens returns when a bucket, of which room may be spent, will have had n more units.
+func (m *Meter) bucketOpens(room, n int64, now instant.Time) instant.Time {
 	r := m.refill()
-	keep := d.Reserved(r.Burst)
-	need := m.Flying + keep + min(cost, r.Burst-keep)*(d.Ahead+1)
-	h := gate.Until(gate.Spent, m.Tokens.when(r, need, now), now)
-	if need > r.Burst {
-		h.Wake = instant.Never
-	}
-	return h
+	return r.when(m.level(now), m.Flying+r.Burst-room+n, now)
 }
 
-// opens returns when a window of size room will have had space for n more units. A
+// windowOpens returns when a window of size room will have had space for n more units. A
 // log of the last room units is safe wherever the server's window starts.
-func (m *Meter) opens(room, n int64, now instant.Time) instant.Time {
+func (m *Meter) windowOpens(room, n int64, now instant.Time) instant.Time {
 	if n == 0 {
 		return now
 	}
@@ -144,7 +149,7 @@ func (m *Meter) Settle(n int64, now instant.Time) {
 	m.Flying = max(m.Flying-n, 0)
 	m.Used = now
 	if m.Kind == Bucket || m.Seeded {
-		m.Tokens.take(m.refill(), n, now)
+		m.setLevel(m.level(now)-float64(n), now)
 	}
 	if m.Kind == Window {
 		// What exceeds a whole window is paid for with later ones.
@@ -161,7 +166,7 @@ func (m *Meter) Remaining(now instant.Time) int64 {
 	case Window:
 		left -= m.Log.Since(now.Add(-m.Per))
 	case Bucket:
-		left = int64(m.Tokens.level(m.refill(), now))
+		left = int64(m.level(now) + dust)
 	}
 	return max(left-m.Flying, 0)
 }
@@ -172,7 +177,7 @@ func (m *Meter) full(now instant.Time) instant.Time {
 	case Window:
 		return max(now, m.Log.NthLast(1).Add(m.Per))
 	case Bucket:
-		return m.Tokens.when(m.refill(), m.Burst, now)
+		return m.refill().when(m.level(now), m.Burst, now)
 	default:
 		return now
 	}
@@ -195,9 +200,8 @@ func (m *Meter) Seed(limit, remaining int64, reset, now instant.Time) {
 	if remaining < 0 {
 		remaining = m.N
 	}
-	r := m.refill()
-	if !m.Seeded || float64(remaining) < m.Tokens.level(r, now) {
-		m.Tokens.set(r, float64(min(remaining, r.Burst)), now)
+	if !m.Seeded || float64(remaining) < m.level(now) {
+		m.setLevel(float64(min(remaining, m.refill().Burst)), now)
 	}
 	if others := m.Remaining(now) - remaining; others > 0 && m.Kind == Window {
 		m.Log.Backfill(min(reset.Add(-m.Per), now), others)
@@ -208,7 +212,7 @@ func (m *Meter) Seed(limit, remaining int64, reset, now instant.Time) {
 // Merge makes m at least as strict as other, whose clock reads skew more.
 func (m *Meter) Merge(other *Meter, skew time.Duration) {
 	m.Used = max(m.Used, other.Used.Shift(-skew))
-	m.Tokens = max(m.Tokens, Tokens(instant.Time(other.Tokens).Shift(-skew)))
+	m.lowerTo(other, skew)
 	m.Log.Merge(&other.Log, skew)
 	if other.Pause.Until.Shift(-skew) > m.Pause.Until {
 		m.Guessed = other.Guessed

@@ -25,9 +25,15 @@ func TestDeclaredLimitsAllowForTheNetwork(t *testing.T) {
 			{at: 10 * s, until: 12 * s}, {at: 12 * s}, {at: 12 * s, until: 15 * s}, {at: 15 * s},
 		}},
 		"a token comes back from its answer": {Size{Kind: Bucket, N: 1, Per: 4 * s, Burst: 2}, []step{
-			{at: 0}, {at: 0}, {at: 9 * s, until: 68 * s},
+			{at: 0}, {at: 0}, {at: 9 * s, until: 13 * s},
 			{at: 10 * s, answer: true}, {at: 10 * s, answer: true},
 			{at: 10 * s, until: 14 * s}, {at: 14 * s}, {at: 14 * s, until: 18 * s},
+		}},
+		"a tiny window waits for an answer, or for the flight to lapse": {Size{Kind: Window, N: 1, Per: 60}, []step{
+			{at: 0}, {at: 1 * s, until: 60*s + 60}, {at: 2 * s, answer: true}, {at: 2 * s, until: 2*s + 60}, {at: 2*s + 60},
+		}},
+		"so does a tiny bucket": {Size{Kind: Bucket, N: 1, Per: 60, Burst: 1}, []step{
+			{at: 0}, {at: 1 * s, until: 60*s + 60}, {at: 2 * s, answer: true}, {at: 2 * s, until: 2*s + 60}, {at: 2*s + 60},
 		}},
 		"a slot is free at its answer": {Size{Kind: Concurrent, N: 1}, []step{
 			{at: 0}, {at: 60 * s, until: unknown}, {at: 61 * s, answer: true}, {at: 61 * s},
@@ -56,5 +62,47 @@ func TestDeclaredLimitsAllowForTheNetwork(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestSlowBucketGivesItsWholeBurst(t *testing.T) {
+	const now, month = instant.Time(1_000_000_000 * time.Second), 30 * 24 * time.Hour
+	for _, size := range []Size{
+		{Kind: Bucket, N: 1, Per: month, Burst: 1000},
+		{Kind: Bucket, N: 1, Per: 120 * month, Burst: 5000},
+		{Kind: Bucket, N: 1, Per: month, Burst: 100},
+	} {
+		m, d := NewMeter(&Rule{Size: size}, 0), &gate.Demand{Cost: 1, Weight: 1}
+		var sent int64
+		for ; sent <= size.Burst && m.Hold(d, false, now).Open(); sent++ {
+			m.Settle(m.Charge(d, now), now)
+			merged := NewMeter(&Rule{Size: size}, 0)
+			if merged.Merge(m, 0); merged.Remaining(now) != size.Burst-sent-1 {
+				t.Fatalf("%+v: %d remain after %d and a merge", size, merged.Remaining(now), sent+1)
+			}
+		}
+		if wait := m.Hold(d, false, now).Wake.Sub(now); sent != size.Burst || (wait-size.Per).Abs() > time.Second {
+			t.Errorf("%+v: a burst of %d, and then a wait of %v", size, sent, wait)
+		}
+	}
+}
+
+func TestEachRuleCountsItsOwnUnit(t *testing.T) {
+	const now = instant.Time(1_000_000_000 * time.Second)
+	plan := &Plan{Rules: []Rule{
+		{ID: 1, Size: Size{Kind: Window, N: 10, Per: time.Minute}},
+		{ID: 2, Size: Size{Kind: Window, N: 1000, Per: time.Minute, Unit: "tokens"}},
+	}}
+	demand := func(unit string) gate.Demand {
+		return gate.Demand{Cost: map[string]int64{"requests": 1, "tokens": 400}[unit], Weight: 1}
+	}
+	var table Table
+	for sent := range 3 {
+		p := gate.Panel{Now: now}
+		if table.Judge(&p, plan, &Caller{}, demand, Coverage{}); p.Open() != (sent < 2) || !p.Open() && p.Unit != "tokens" {
+			t.Fatalf("after %d requests: %+v", sent, p.Verdict)
+		}
+		debits, _ := table.Charge(nil, plan, &Caller{}, demand, Coverage{}, now)
+		table.Settle(debits, now)
 	}
 }

@@ -63,15 +63,16 @@ func (m *Meter) rejoin(other *Meter, skew time.Duration, since instant.Time) {
 	}
 	later := slices.Clone(m.Log.Marks[known:])
 	m.Log.Marks = m.Log.Marks[:known]
-	total, tokens := m.Log.Total(), Tokens(instant.Time(other.Tokens).Shift(-skew))
+	total, theirs := m.Log.Total(), Meter{Size: m.Size}
+	theirs.lowerTo(other, skew)
 	m.Merge(other, skew)
 	for _, mark := range later {
 		n := mark.N - total
 		total = mark.N
 		m.Log.Marks = append(m.Log.Marks, tally.Mark{At: mark.At, N: m.Log.Total() + n})
 		if m.Kind == Bucket || m.Seeded {
-			tokens.take(m.refill(), n, mark.At)
+			theirs.setLevel(theirs.level(mark.At)-float64(n), mark.At)
 		}
 	}
-	m.Tokens = max(m.Tokens, tokens)
+	m.lowerTo(&theirs, 0)
 }

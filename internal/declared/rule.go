@@ -4,8 +4,10 @@
 package declared
 
 import (
+	"cmp"
 	"time"
 
+	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/digest"
 )
 
@@ -35,7 +37,12 @@ type Size struct {
 	N     int64
 	Per   time.Duration
 	Burst int64
+	// Unit is what N and Burst count. It is empty for requests.
+	Unit string
 }
+
+// counts returns the unit that the size is in.
+func (s Size) counts() string { return cmp.Or(s.Unit, dialect.Requests) }
 
 // A Rule is a declared limit.
 type Rule struct {
@@ -56,7 +63,7 @@ func (r *Rule) Explains(wait time.Duration) bool {
 // A Plan is the rules that apply to one class of request.
 type Plan struct {
 	Rules []Rule
-	// Lead is the assumed rule that the server's headers are taken to describe, or nil.
+	// Lead is the assumed rule on requests that the server's headers are taken to describe, or nil.
 	// What they teach is shared as widely as that rule is.
 	Lead *Rule
 }
@@ -67,7 +74,7 @@ func (p *Plan) Match(window time.Duration) int {
 	match := -1
 	for i := range p.Rules {
 		rule := &p.Rules[i]
-		fits := rule.Assumed && window != 0 && rule.Per == window
+		fits := rule.Assumed && rule.Unit == "" && window != 0 && rule.Per == window
 		switch {
 		case fits && (rule == p.Lead || p.Lead.Per != window):
 			return i

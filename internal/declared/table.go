@@ -72,6 +72,9 @@ type Debit struct {
 	N     int64
 }
 
+// Demands says what a request asks of a limit in each unit.
+type Demands func(unit string) gate.Demand
+
 // OneUse reports whether credentials are being used once each.
 func (t *Table) OneUse() bool { return t.Novelty >= oneUse }
 
@@ -90,7 +93,7 @@ func (t *Table) owners(rule *Rule, c *Caller) iter.Seq[digest.ID] {
 }
 
 // Judge adds the holds of a plan's rules to a verdict.
-func (t *Table) Judge(p *gate.Panel, plan *Plan, c *Caller, d *gate.Demand, cover Coverage) {
+func (t *Table) Judge(p *gate.Panel, plan *Plan, c *Caller, demand Demands, cover Coverage) {
 	for i := range plan.Rules {
 		rule := &plan.Rules[i]
 		for owner := range t.owners(rule, c) {
@@ -99,7 +102,8 @@ func (t *Table) Judge(p *gate.Panel, plan *Plan, c *Caller, d *gate.Demand, cove
 			if m == nil || cover.Rules&(1<<i) != 0 {
 				continue
 			}
-			h := m.Hold(d, cover.Flows, p.Now)
+			d := demand(rule.counts())
+			h := m.Hold(&d, cover.Flows, p.Now)
 			if rule.Assumed && cover.Unanswered {
 				h.Sure = 0 // The first answer may override it.
 			}
@@ -119,19 +123,19 @@ func (m *Meter) Label() gate.Label {
 	if m.Kind == Concurrent {
 		return gate.Label{Name: m.Name, Unit: dialect.Concurrent, Limit: m.N}
 	}
-	return gate.Label{Name: m.Name, Unit: dialect.Requests, Limit: m.N}
+	return gate.Label{Name: m.Name, Unit: m.counts(), Limit: m.N}
 }
 
 // Charge takes a request from its meters whether or not it fits, and appends what it took to debits.
 // It also reports whether the request holds a slot.
-func (t *Table) Charge(debits []Debit, plan *Plan, c *Caller, d *gate.Demand, cover Coverage, now instant.Time) (_ []Debit, slot bool) {
+func (t *Table) Charge(debits []Debit, plan *Plan, c *Caller, demand Demands, cover Coverage, now instant.Time) (_ []Debit, slot bool) {
 	t.notice(plan, c)
 	for i := range plan.Rules {
 		rule := &plan.Rules[i]
 		for owner := range t.owners(rule, c) {
-			m := t.Meter(rule, owner)
+			m, d := t.Meter(rule, owner), demand(rule.counts())
 			m.Yielded, slot = cover.Rules&(1<<i) != 0, slot || m.Kind == Concurrent
-			debits = append(debits, Debit{rule.ID.With(owner), m.Charge(d, now)})
+			debits = append(debits, Debit{rule.ID.With(owner), m.Charge(&d, now)})
 		}
 	}
 	return debits, slot

@@ -22,6 +22,9 @@ type refill struct {
 // The zero value is a full bucket.
 type Tokens instant.Time
 
+// dust is what float arithmetic may have lost of a token.
+const dust = 1e-6
+
 // level returns how many tokens there are at now. It is negative when in debt.
 func (t Tokens) level(r refill, now instant.Time) float64 {
 	if empty := instant.Time(t); now < empty {
@@ -51,11 +54,30 @@ func (t *Tokens) set(r refill, level float64, now instant.Time) {
 // take removes n tokens, whether or not they are there.
 func (t *Tokens) take(r refill, n int64, now instant.Time) { t.set(r, t.level(r, now)-float64(n), now) }
 
-// when returns the time by which n tokens will have come, counting those that are
+// level returns how many tokens the meter has at now.
+func (m *Meter) level(now instant.Time) float64 {
+	r := m.refill()
+	return min(m.Tokens.level(r, now)+float64(m.Banked), float64(r.Burst))
+}
+
+func (m *Meter) setLevel(level float64, now instant.Time) {
+	r := m.refill()
+	m.Banked = int64(max(math.Ceil(level-float64(instant.Longest)/r.Gap), 0))
+	m.Tokens.set(r, level-float64(m.Banked), now)
+}
+
+// lowerTo leaves m no more tokens than other, whose clock reads skew more.
+func (m *Meter) lowerTo(other *Meter, skew time.Duration) {
+	if m.Tokens == 0 || other.Tokens != 0 && other.Banked < m.Banked {
+		m.Banked = other.Banked
+	}
+	m.Tokens = max(m.Tokens, Tokens(instant.Time(other.Tokens).Shift(-skew)))
+}
+
+// when returns the time by which n tokens will have come, counting the level that is
 // there and supposing that none is lost to a full bucket.
-func (t Tokens) when(r refill, n int64, now instant.Time) instant.Time {
-	const dust = 1e-6 // what float arithmetic may have lost of a token
-	short := float64(n) - t.level(r, now)
+func (r refill) when(level float64, n int64, now instant.Time) instant.Time {
+	short := float64(n) - level
 	if short <= dust {
 		return now
 	}

@@ -32,6 +32,8 @@ type storedMeter struct {
 	N       int64           `json:"n,omitempty"`
 	Per     time.Duration   `json:"per,omitempty"`
 	Burst   int64           `json:"burst,omitempty"`
+	Unit    string          `json:"unit,omitempty"`
+	Banked  int64           `json:"banked,omitempty"`
 	Name    string          `json:"name,omitempty"`
 	Scope   declared.Scope  `json:"scope,omitempty"`
 	Owner   digest.ID       `json:"owner,omitempty"`
@@ -53,6 +55,8 @@ func (s *storedMeter) copy(c *copier, key *digest.ID, f *declared.Meter) {
 	pair(c, &s.N, &f.N)
 	pair(c, &s.Per, &f.Per)
 	pair(c, &s.Burst, &f.Burst)
+	pair(c, &s.Unit, &f.Unit)
+	pair(c, &s.Banked, &f.Banked)
 	pair(c, &s.Name, &f.Name)
 	pair(c, &s.Scope, &f.Scope)
 	pair(c, &s.Owner, &f.Owner)

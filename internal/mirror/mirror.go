@@ -13,7 +13,6 @@ package mirror
 
 import (
 	"github.com/politely-go/politely/internal/declared"
-	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/instant"
@@ -101,9 +100,9 @@ func (s *State) judge(r *Request, q *scope.Query) {
 		}
 	}
 	if len(r.Rules) > 0 {
-		d, cover := q.Demand(dialect.Requests), s.coverage(r, q.Now)
+		cover := s.coverage(r, q.Now)
 		cover.Unanswered = unanswered
-		s.declared.Judge(&q.Panel, r.Plan, &r.Caller, &d, cover)
+		s.declared.Judge(&q.Panel, r.Plan, &r.Caller, q.Demand, cover)
 	}
 }
 
@@ -118,8 +117,7 @@ func (s *State) charge(r *Request, q *scope.Query, t *Ticket) {
 	s.makeRoom(q.Now)
 	t.Key, t.Debits, t.Slot, t.Settled = r.Key, t.Debits[:0], false, false
 	if len(r.Rules) > 0 {
-		d := q.Demand(dialect.Requests)
-		t.Debits, t.Slot = s.declared.Charge(t.Debits, r.Plan, &r.Caller, &d, s.coverage(r, q.Now), q.Now)
+		t.Debits, t.Slot = s.declared.Charge(t.Debits, r.Plan, &r.Caller, q.Demand, s.coverage(r, q.Now), q.Now)
 	}
 	t.account = s.accounts.Get(r.Key, q.Now)
 	t.account.Open++
