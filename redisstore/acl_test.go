@@ -16,6 +16,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/politely-go/politely/internal/redistest"
+	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/redisstore"
 )
 
@@ -108,6 +109,7 @@ func TestDocumentedACLServesARing(t *testing.T) {
 }
 
 func TestDocumentedACLServesACluster(t *testing.T) {
+	slow.Only(t)
 	t.Parallel()
 	ctx, nodes := t.Context(), redistest.StartCluster(t)
 	createUser(t, nodes...)

@@ -16,6 +16,7 @@ import (
 	"github.com/politely-go/politely"
 	"github.com/politely-go/politely/internal/redistest"
 	"github.com/politely-go/politely/internal/sim"
+	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/mock"
 	"github.com/politely-go/politely/redisstore"
 	"github.com/politely-go/politely/storetest"
@@ -117,6 +118,7 @@ func TestFleetOutlivesRedis(t *testing.T) {
 }
 
 func TestFleetRegainsTheSlotsOfAKilledWorker(t *testing.T) {
+	slow.Only(t)
 	t.Parallel()
 	// The API never answers /stuck, and answers /rest once all the slots are in use for it.
 	var stuck, rest atomic.Int32
@@ -155,6 +157,7 @@ func TestFleetRegainsTheSlotsOfAKilledWorker(t *testing.T) {
 }
 
 func TestCluster(t *testing.T) {
+	slow.Only(t)
 	t.Parallel()
 	nodes := redistest.StartCluster(t)
 	open := func(t *testing.T) politely.Store {

@@ -7,10 +7,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/mock"
 )
 
-var seeds = flag.Int("seeds", 3, "how many servers to draw for each kind in the pace tests")
+var seeds = flag.Int("seeds", slow.Pick(1, 12), "how many servers to draw for each kind in the pace tests")
 
 var algorithms = []mock.Algorithm{
 	mock.FixedWindow, mock.ClockWindow, mock.TokenBucket, mock.TokenBucketNext, mock.SlidingLog, mock.SlidingCounter,

@@ -10,6 +10,7 @@ import (
 
 	"github.com/politely-go/politely"
 	"github.com/politely-go/politely/internal/memstore"
+	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/mock"
 )
 
@@ -21,6 +22,7 @@ func (r *fleetRig) meet(clients []*http.Client) {
 }
 
 func TestFleetRidesOutAnOutage(t *testing.T) {
+	slow.Only(t)
 	const processes, workers, per = 8, 4, 8 * time.Second
 	for _, c := range []struct {
 		fault          memstore.Fault

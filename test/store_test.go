@@ -13,10 +13,12 @@ import (
 	"github.com/politely-go/politely"
 	"github.com/politely-go/politely/internal/memstore"
 	"github.com/politely-go/politely/internal/sim"
+	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/mock"
 )
 
 func TestFleetSharesOneBudget(t *testing.T) {
+	slow.Only(t)
 	const per = time.Minute
 	bucket := mock.Rule{Name: "limit", Algorithm: mock.TokenBucket, N: 40, Per: per}
 	for name, c := range map[string]struct {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/politely-go/politely"
+	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/mock"
 )
 
@@ -21,6 +22,7 @@ import (
 //
 // A call had no time to succeed only if it was cancelled, or its last attempt met an outage.
 func TestWeek(t *testing.T) {
+	slow.Only(t)
 	const (
 		day, workers = 24 * time.Hour, 6
 		outage       = 10 * time.Minute

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/politely-go/politely"
+	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/internal/worlds"
 )
 
@@ -17,6 +18,7 @@ import (
 var surveySizes = []int{15, 60, 180}
 
 func TestEveryFamilyMeetsItsFloor(t *testing.T) {
+	slow.Only(t)
 	unconfigured := func(base http.RoundTripper, _ *worlds.World) *http.Client {
 		return politely.Wrap(&http.Client{Transport: base})
 	}
