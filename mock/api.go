@@ -42,7 +42,7 @@ func (a *API) lowestTier() string {
 
 // A reply is a response before it takes the form of one or another transport.
 type reply struct {
-	status      int
+	status      int         // or Drop
 	header      http.Header // without Content-Type, which belongs with the body
 	contentType string
 	body        string
@@ -53,7 +53,7 @@ const jsonType = "application/json"
 
 func (a *API) reply(v *verdict) reply {
 	r := reply{status: http.StatusOK, header: make(http.Header), contentType: jsonType, body: `{"ok":true}`}
-	r.set("Date", v.now.Add(v.service).UTC().Format(http.TimeFormat))
+	r.setDate(v.now.Add(v.service))
 	if v.refusedBy != nil {
 		r.status, r.final = http.StatusTooManyRequests, true
 	}
@@ -80,6 +80,8 @@ const (
 )
 
 func (r *reply) set(name, value string) { r.header.Set(name, value) }
+
+func (r *reply) setDate(t time.Time) { r.set("Date", t.UTC().Format(http.TimeFormat)) }
 
 // setBudget sets the X-RateLimit headers. An empty reset is left out.
 func (r *reply) setBudget(b *reading, reset string) {

@@ -43,11 +43,13 @@ const (
 	RetryAfterOnly Headers = "retry-after-only"
 	// Bare reports nothing. A refusal has no Retry-After, and no body if it is a 429.
 	Bare Headers = "bare"
+	// Mute is Bare with no body under any status, so that nothing tells a refusal from a failure.
+	Mute Headers = "mute"
 )
 
 var headerFamilies = []Headers{
 	XRateLimit, XRateLimitEpoch, XRateLimitEpochMillis, XRateLimitISO, XRateLimitDuration,
-	IETF06, IETF07, IETF10, UnitSuffix, UsagePair, RetryAfterOnly, Bare,
+	IETF06, IETF07, IETF10, UnitSuffix, UsagePair, RetryAfterOnly, Bare, Mute,
 }
 
 // A Reset is how faithfully a response states a budget's reset.
@@ -86,7 +88,7 @@ type Dialect struct {
 	Headers Headers
 	// Reset is how resets are stated. The default is ResetUp.
 	Reset Reset
-	// Status is that of a refusal, from 400 to 599. The default is 429.
+	// Status is that of a refusal, from 400 to 599, or [Drop]. The default is 429.
 	Status int
 	// NoRetryAfter leaves Retry-After out. By default a refusal has it.
 	NoRetryAfter bool
@@ -109,10 +111,8 @@ func Generic(d Dialect, rules ...Rule) API {
 }
 
 func (d Dialect) validate() error {
-	if d.Status < 400 || d.Status > 599 {
-		return fmt.Errorf("a refusal's Status is %d, want 400 to 599", d.Status)
-	}
 	return cmp.Or(
+		checkStatus("a refusal's", d.Status),
 		oneOf("Headers", d.Headers, headerFamilies),
 		oneOf("Reset", d.Reset, []Reset{ResetUp, ResetDown, ResetExact, ResetConstant, ResetAbsent}),
 		oneOf("Wait", d.Wait, []Wait{WaitExact, WaitWindow, WaitOne}),
@@ -121,7 +121,7 @@ func (d Dialect) validate() error {
 
 func (d Dialect) respond(r *reply, v *verdict) {
 	switch d.Headers {
-	case RetryAfterOnly, Bare:
+	case RetryAfterOnly, Bare, Mute:
 	case IETF06, IETF07:
 		d.reportEarlyIETF(r, v)
 	case IETF10:
@@ -144,10 +144,10 @@ func (d Dialect) refuse(r *reply, v *verdict) {
 	r.status = d.Status
 	// Under another status, the body may be the only sign of a rate limit.
 	r.body = `{"error":{"code":"rate_limit_exceeded","message":"Rate limit exceeded"}}`
-	if d.Headers == Bare && d.Status == http.StatusTooManyRequests {
+	if d.Headers == Mute || d.Headers == Bare && d.Status == http.StatusTooManyRequests {
 		r.contentType, r.body = "", ""
 	}
-	if d.Headers != Bare && !d.NoRetryAfter {
+	if d.Headers != Bare && d.Headers != Mute && !d.NoRetryAfter {
 		r.set("Retry-After", secondsUp(d.wait(v)))
 	}
 }

@@ -24,6 +24,9 @@ func (m *Mock) serve(w http.ResponseWriter, r *http.Request, next http.Handler) 
 		return
 	}
 	defer m.leave(v)
+	if reply.status == Drop {
+		panic(http.ErrAbortHandler)
+	}
 
 	// A recorder is read with Header.Get, which finds canonical names only.
 	onWire := r.Context().Value(http.ServerContextKey) != nil

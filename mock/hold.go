@@ -54,6 +54,9 @@ func (m *Mock) dispatchLocked() {
 	}
 	clear(m.held[len(waiting):])
 	m.held = waiting
+	if len(m.held) > 0 && len(m.changes) > 0 {
+		soonest = shorter(soonest, m.opened.Add(m.changes[0].after).Sub(now))
+	}
 	if soonest > 0 {
 		m.wake = time.AfterFunc(soonest, m.dispatch)
 	}

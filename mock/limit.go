@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -49,21 +50,36 @@ func (s size) timeFor(units float64) time.Duration {
 // SetLimit changes a limit with immediate effect, as an operator would. What has
 // been spent stays spent. The error names the field that is not valid.
 func (m *Mock) SetLimit(l Limit) error {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if err := m.setLimitLocked(l); err != nil {
+	if err := m.checkLimit(l); err != nil {
 		return fmt.Errorf("mock: %w", err)
 	}
-	// The change may have switched a budget on or off for those who wait.
-	now := m.nowLocked()
-	for _, v := range m.held {
-		m.bindLocked(v, now)
-	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.setLimitLocked(l, m.nowLocked())
 	m.dispatchLocked()
 	return nil
 }
 
-func (m *Mock) setLimitLocked(l Limit) error {
+// A change is a Limit that takes effect when the mock has run for so long.
+type change struct {
+	after time.Duration
+	limit Limit
+}
+
+func (m *Mock) planChanges() error {
+	m.changes = slices.SortedStableFunc(slices.Values(m.config.changes), func(a, b change) int { return cmp.Compare(a.after, b.after) })
+	for _, c := range m.changes {
+		if c.after < 0 {
+			return fmt.Errorf("negative time, %v", c.after)
+		}
+		if err := m.checkLimit(c.limit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *Mock) checkLimit(l Limit) error {
 	name := Rule{Name: l.Name}.name()
 	r := m.rule(name)
 	if r == nil {
@@ -79,19 +95,26 @@ func (m *Mock) setLimitLocked(l Limit) error {
 	if l.Part != "" && r.Divide == nil {
 		return fmt.Errorf("limit %q: Part is %q, but the rule has no Divide", name, l.Part)
 	}
+	return nil
+}
 
+// setLimitLocked applies a Limit that has been checked.
+func (m *Mock) setLimitLocked(l Limit, now time.Time) {
+	r := m.rule(Rule{Name: l.Name}.name())
 	t := target{tier: l.Tier, owner: l.For, part: l.Part}
 	l.Per = cmp.Or(l.Per, r.limits[t].Per)
 	r.limits[t] = l
 
-	now := m.nowLocked()
 	for key, b := range r.budgets {
 		b.advance(now) // the time until now passed under the old size
 		if b.size = r.sizeFor(key, b.tier); b.size.n == Unlimited {
 			delete(r.budgets, key)
 		}
 	}
-	return nil
+	// The change may have switched a budget on or off for those who wait.
+	for _, v := range m.held {
+		m.bindLocked(v, now)
+	}
 }
 
 func (l Limit) validate() error {

@@ -5,6 +5,8 @@
 // serves it on loopback. [New] returns a [Mock], which is an [http.Handler] and
 // an in-memory [http.RoundTripper] that works inside testing/synctest.
 //
+// A [Fault] adds outages and stray failures, and [WithLimitAt] a limit that changes.
+//
 // With no set-up, any path answers 200 within the limit, and any Authorization
 // or X-API-Key value is a valid credential with a user and a group of its own.
 //
@@ -36,6 +38,9 @@ type Mock struct {
 	advanced     time.Duration
 	random       *rand.Rand
 	serviceTimes *rand.Rand
+	luck         *rand.Rand
+	faults       []*fault
+	changes      []change // those still to come, the soonest first
 	nextNode     int
 	counts       Counts
 	inFlight     int
@@ -66,6 +71,7 @@ func New(api API, opts ...Option) (*Mock, error) {
 	m.opened = m.started.Round(0).Add(m.config.skew)
 	m.random = rand.New(rand.NewPCG(m.config.seed, latencyStream))
 	m.serviceTimes = rand.New(rand.NewPCG(m.config.seed, serviceStream))
+	m.luck = rand.New(rand.NewPCG(m.config.seed, faultStream))
 	if err := m.configure(); err != nil {
 		return nil, fmt.Errorf("mock: %w", err)
 	}
@@ -85,7 +91,16 @@ func (m *Mock) configure() error {
 		}
 	}
 	for _, l := range m.config.limits {
-		if err := m.setLimitLocked(l); err != nil {
+		if err := m.checkLimit(l); err != nil {
+			return err
+		}
+		m.setLimitLocked(l, m.opened)
+	}
+	if err := m.planChanges(); err != nil {
+		return fmt.Errorf("WithLimitAt: %w", err)
+	}
+	for _, f := range m.config.faults {
+		if err := m.addFaultLocked(f, m.opened); err != nil {
 			return err
 		}
 	}
@@ -123,7 +138,12 @@ func (m *Mock) Advance(d time.Duration) {
 	m.dispatchLocked()
 }
 
-// nowLocked reads the mock's clock, which never goes back.
+// nowLocked reads the mock's clock, which never goes back. It first changes the limits
+// that were due to, so that no budget passes that moment at its old size.
 func (m *Mock) nowLocked() time.Time {
-	return m.opened.Add(time.Since(m.started) + m.advanced)
+	age := time.Since(m.started) + m.advanced
+	for ; len(m.changes) > 0 && m.changes[0].after <= age; m.changes = m.changes[1:] {
+		m.setLimitLocked(m.changes[0].limit, m.opened.Add(m.changes[0].after))
+	}
+	return m.opened.Add(age)
 }

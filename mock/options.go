@@ -12,6 +12,8 @@ type Option func(*config)
 type config struct {
 	rules        []Rule
 	limits       []Limit
+	changes      []change
+	faults       []Fault
 	algorithm    Algorithm
 	countRefused bool
 	spent        float64
@@ -61,6 +63,12 @@ func (c *config) validate() error {
 // given many times. [Mock.SetLimit] does the same mid-run.
 func WithLimit(l Limit) Option {
 	return func(c *config) { c.limits = append(c.limits, l) }
+}
+
+// WithLimitAt changes the size of one of the API's rules once the mock's clock has run
+// for so long, as [Mock.SetLimit] would then. It may be given many times.
+func WithLimitAt(after time.Duration, l Limit) Option {
+	return func(c *config) { c.changes = append(c.changes, change{after, l}) }
 }
 
 // WithRules adds rules to the API's own, such as the limit of one endpoint.
@@ -138,7 +146,8 @@ func WithSkew(d time.Duration) Option {
 	return func(c *config) { c.skew = d }
 }
 
-// WithSeed seeds the latencies, the service times and a random [Spender]. The default is 0.
+// WithSeed seeds the latencies, the service times, a random [Spender] and each [Fault.Share].
+// The default is 0.
 func WithSeed(seed uint64) Option {
 	return func(c *config) { c.seed = seed }
 }

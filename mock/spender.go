@@ -26,6 +26,7 @@ const (
 	latencyStream = iota
 	spenderStream
 	serviceStream
+	faultStream
 )
 
 // A rival is the Spender at work on one budget. It needs no goroutine: its

@@ -4,7 +4,6 @@ import (
 	"io"
 	"maps"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 )
@@ -14,7 +13,7 @@ func (m *Mock) Client() *http.Client { return &http.Client{Transport: m} }
 
 // RoundTrip answers req in memory, whatever its host. It opens no socket and
 // starts no goroutine, so it works inside testing/synctest. It fails only when the
-// request's context ends, or its body cannot be read.
+// request's context ends, its body cannot be read, or it meets a [Drop].
 func (m *Mock) RoundTrip(req *http.Request) (*http.Response, error) {
 	return limited{mock: m}.RoundTrip(req)
 }
@@ -32,8 +31,9 @@ type limited struct {
 }
 
 func (l limited) RoundTrip(req *http.Request) (*http.Response, error) {
-	if req.Body != nil && slices.ContainsFunc(l.mock.rules, func(r *rule) bool { return r.Divide != nil }) {
-		req = new(*req) // Divide may replace the body, and a transport must not change its caller's request
+	sent := req
+	if req.Body != nil {
+		req = new(*req) // whoever reads the body replaces it, and a transport must not change its caller's request
 	}
 	v, reply, err := l.mock.arrive(req)
 	defer l.mock.leave(v)
@@ -52,7 +52,10 @@ func (l limited) RoundTrip(req *http.Request) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return reply.response(req), nil
+	if reply.status == Drop {
+		return nil, io.EOF
+	}
+	return reply.response(sent), nil
 }
 
 func (l limited) forward(req *http.Request, header http.Header) (*http.Response, error) {

@@ -13,6 +13,8 @@ type visit struct {
 	caller  caller
 	node    int
 	draws   []draw
+	faults  []*fault      // those that match it
+	fault   *fault        // the one that failed it, or nil
 	surveys bool          // it asks the API's limits endpoint
 	decided chan struct{} // for a held request, closed once verdict is set
 	verdict verdict
@@ -62,12 +64,15 @@ func (m *Mock) arrive(r *http.Request) (*visit, reply, error) {
 		m.leave(v)
 		return nil, reply{}, err
 	}
+	if v.fault != nil {
+		return v, v.fault.reply(v.verdict.now), nil
+	}
 	return v, m.api.reply(&v.verdict), nil
 }
 
 // newVisit runs the user's functions, so it must not hold the lock.
 func (m *Mock) newVisit(r *http.Request, class string) *visit {
-	v := &visit{caller: m.identify(r)}
+	v := &visit{caller: m.identify(r), faults: m.faultsFor(r)}
 	v.surveys = r.Method == http.MethodGet && m.api.limitsPath != "" && r.URL.Path == m.api.limitsPath
 	v.draws = make([]draw, 0, len(m.rules))
 	for _, rule := range m.rules {
@@ -102,6 +107,11 @@ func (m *Mock) latency(v *visit) (before, after time.Duration) {
 func (m *Mock) admit(ctx context.Context, v *visit) error {
 	m.mu.Lock()
 	now := m.nowLocked()
+	if v.fault = m.strikeLocked(v.faults, now); v.fault != nil {
+		v.verdict.now = now
+		m.mu.Unlock()
+		return nil
+	}
 	m.sweepLocked(now)
 	v.node, m.nextNode = m.nextNode, (m.nextNode+1)%m.config.nodes
 	m.bindLocked(v, now)
@@ -197,7 +207,7 @@ func (m *Mock) surveyLocked(v *visit, now time.Time) []reading {
 
 // leave ends a visit, and frees its slots. It does nothing if v is nil.
 func (m *Mock) leave(v *visit) {
-	if v == nil || v.verdict.refusedBy != nil {
+	if v == nil || v.fault != nil || v.verdict.refusedBy != nil {
 		return
 	}
 	m.mu.Lock()

@@ -52,6 +52,13 @@ func parseFlags(args []string, help io.Writer) (settings, error) {
 		limits, opts = append(limits, l), append(opts, mock.WithLimit(l))
 		return err
 	})
+	option("limit-at", "change a limit after a time, as `TIME:LIMIT`, such as 2m:read=30; repeatable", func(value string) (mock.Option, error) {
+		after, l, err := parseChange(value)
+		limits = append(limits, l)
+		return mock.WithLimitAt(after, l), err
+	})
+	option("fail", faultUsage, parseFault)
+	seed := flags.Uint64("seed", 0, "the `seed` of latencies and random failures")
 	option("account", "say whose a key is, as `KEY=[USER][,GROUP[,TIER]]`, such as k1=ann,acme; repeatable", parseAccount)
 	option("latency", "delay each request by `LEAST[-MOST]`, such as 20ms-200ms (default: none)", parseLatency)
 	generic.define(flags)
@@ -76,7 +83,7 @@ func parseFlags(args []string, help io.Writer) (settings, error) {
 		return s, errors.New("-addr is empty, want HOST:PORT") // net.Listen would take every interface
 	}
 
-	opts = append(opts, mock.WithTier(*tier), mock.WithSkew(*skew))
+	opts = append(opts, mock.WithTier(*tier), mock.WithSkew(*skew), mock.WithSeed(*seed))
 	if *countRefused {
 		opts = append(opts, mock.WithCountRefused())
 	}
@@ -140,6 +147,16 @@ func parseLimit(s string) (mock.Limit, error) {
 		}
 	}
 	return l, nil
+}
+
+func parseChange(s string) (time.Duration, mock.Limit, error) {
+	at, limit, _ := strings.Cut(s, ":")
+	after, err := time.ParseDuration(at)
+	if err != nil {
+		return 0, mock.Limit{}, errors.New("want TIME:LIMIT, such as 2m:read=30")
+	}
+	l, err := parseLimit(limit)
+	return after, l, err
 }
 
 func parseAccount(s string) (mock.Option, error) {

@@ -28,7 +28,7 @@ var (
 	}
 	dialects = []mock.Headers{
 		mock.XRateLimit, mock.XRateLimitEpoch, mock.XRateLimitEpochMillis, mock.XRateLimitISO, mock.XRateLimitDuration,
-		mock.IETF06, mock.IETF07, mock.IETF10, mock.UnitSuffix, mock.UsagePair, mock.RetryAfterOnly, mock.Bare,
+		mock.IETF06, mock.IETF07, mock.IETF10, mock.UnitSuffix, mock.UsagePair, mock.RetryAfterOnly, mock.Bare, mock.Mute,
 	}
 	resets = []mock.Reset{mock.ResetUp, mock.ResetDown, mock.ResetExact, mock.ResetConstant, mock.ResetAbsent}
 	waits  = []mock.Wait{mock.WaitExact, mock.WaitWindow, mock.WaitOne, absent}
@@ -59,8 +59,8 @@ func (g *genericAPI) define(flags *flag.FlagSet) {
 		return nil
 	})
 	define("retry-after", "`what` Retry-After says: "+list(waits)+" (default: the first)", g.setWait)
-	define("status", "the status `code` of a refusal (default: 429)", func(s string) (err error) {
-		g.dialect.Status, err = strconv.Atoi(s)
+	define("status", "the status `code` of a refusal, or \"drop\" to close the connection (default: 429)", func(s string) (err error) {
+		g.dialect.Status, err = parseStatus(s)
 		return err
 	})
 	define("block", "refuse everything for this `duration` after a refusal (default: no block)", func(s string) (err error) {

@@ -1,6 +1,6 @@
 // Politely-mock serves a rate-limited API on loopback, for trying clients in any
 // language. It prints its URL, runs until it is interrupted, and then prints how
-// many requests it accepted and refused.
+// many requests it accepted, refused and failed.
 //
 // Usage:
 //
@@ -13,6 +13,10 @@
 // Or an API of your own, with a sliding window and the IETF's headers:
 //
 //	politely-mock -api generic -limit default=20/2s -algorithm sliding-log -dialect ietf-10
+//
+// Or one with no limit, which is down for 10 seconds and otherwise fails one request in 20:
+//
+//	politely-mock -api generic -limit default=unlimited -fail from=1m,until=70s,status=502 -fail share=0.05
 //
 // Run it with -h for the flags, and the names of each API's limits.
 package main
@@ -85,6 +89,10 @@ func serve(ctx context.Context, s settings, stdout io.Writer) error {
 		return err
 	}
 	counts := s.mock.Counts()
-	fmt.Fprintf(stdout, "accepted %d, refused %d\n", counts.Accepted, counts.Refused)
+	fmt.Fprintf(stdout, "accepted %d, refused %d", counts.Accepted, counts.Refused)
+	if failed := s.mock.Failed(); failed > 0 {
+		fmt.Fprintf(stdout, ", failed %d", failed)
+	}
+	fmt.Fprintln(stdout)
 	return nil
 }

@@ -64,6 +64,10 @@ func TestFlagsShapeTheMock(t *testing.T) {
 		{"-api generic -limit default=10/100s -latency 1s -block 1h", 20, 300 * time.Second},
 		{"-api generic -limit default=10/200s -latency 1s -algorithm token-bucket -lump 10", 40, 300 * time.Second},
 		{"-api generic -limit default=1 -algorithm concurrency", 300, 0},
+		{"-api generic -limit default=10/1h -limit-at 100s:default=25 -latency 1s", 50, 300 * time.Second},
+		{"-api generic -limit default=unlimited -fail count=7,status=drop", 293, 0},
+		{"-api generic -limit default=unlimited -fail from=10s,until=40s,status=502 -latency 1s", 270, 300 * time.Second},
+		{"-api generic -limit default=unlimited -fail path=/health", 300, 0},
 	} {
 		t.Run(tt.args, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -125,6 +129,11 @@ func TestExitsWithAMessage(t *testing.T) {
 		{"-limit read=0", exitUsage, `bad N "0"`},
 		{"-limit read=5/minute", exitUsage, `bad PER "minute"`},
 		{"-limit read=5,x", exitUsage, `bad BURST "x"`},
+		{"-fail share=0", exitUsage, `bad "share=0": want more than 0`},
+		{"-fail often", exitUsage, "want one of the keys status, "},
+		{"-api kataven -fail share=5", exitUsage, "its Share is 5, want 0 to 1"},
+		{"-limit-at read=5", exitUsage, "want TIME:LIMIT"},
+		{"-api kataven -limit-at 1m:hourly=5", exitUsage, `unknown limit "hourly"`},
 		{"-account k", exitUsage, "want KEY="},
 		{"-latency 2s-1s", exitUsage, "rising range"},
 		{"-api kataven -addr " + taken.Listener.Addr().String(), exitFailed, "-addr: listen tcp"},
