@@ -32,8 +32,7 @@ type familyRow struct {
 func (f familyRow) misses() []string { return f.figures[clients.Ours].Misses(f.Floor) }
 
 func (f familyRow) verdict() string {
-	floor := fmt.Sprintf("%v / %v / %v", f.Floor.Refusals, f.Floor.Pace, f.Floor.NineInTen)
-	return floor + either(len(f.misses()) == 0, " holds", " MISSED in "+strings.Join(f.misses(), ", "))
+	return f.Floor.Brief() + either(len(f.misses()) == 0, " holds", " MISSED in "+strings.Join(f.misses(), ", "))
 }
 
 // cell gives a client's figures. Giving up is quick, so where worlds lose, their number takes the

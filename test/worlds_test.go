@@ -33,7 +33,7 @@ func TestEveryFamilyMeetsItsFloor(t *testing.T) {
 					if outcome.Lost > 0 {
 						t.Fatalf("seed %d lost %d requests: %v\n%v", w.Seed, outcome.Lost, outcome.Err, &w)
 					}
-					scores = append(scores, outcome.Score(w.Ideal(t)))
+					scores = append(scores, outcome.Score(w.Yardstick(t)))
 				}
 				if len(worlds.Summarize(scores).Misses(family.Floor)) == 0 {
 					return
@@ -41,7 +41,7 @@ func TestEveryFamilyMeetsItsFloor(t *testing.T) {
 			}
 			got := worlds.Summarize(scores)
 			t.Errorf("%v misses the floor of %v in %q; for the worst worlds, run in bench/:\ngo run ./survey -family %s -seeds 0-%d",
-				got, family.Floor, got.Misses(family.Floor), family.Name, len(scores)-1)
+				got, family.Floor.Brief(), got.Misses(family.Floor), family.Name, len(scores)-1)
 		})
 	}
 }

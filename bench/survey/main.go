@@ -32,7 +32,7 @@ type config struct {
 	families, clients string
 	seeds             survey.Seeds
 	worst             int
-	trace             bool
+	verbose, trace    bool
 }
 
 func main() {
@@ -44,6 +44,7 @@ func main() {
 	flag.Var(&cfg.seeds, "seeds", "a seed, or a `range` of them")
 	flag.StringVar(&cfg.clients, "clients", clients.Ours, "all, or some `names` of "+clients.Flags())
 	flag.IntVar(&cfg.worst, "worst", 3, "how many worlds to show for each figure")
+	flag.BoolVar(&cfg.verbose, "v", false, "show every world, and not only the worst")
 	flag.BoolVar(&cfg.trace, "trace", false, "print every request of one world")
 	cores := flag.Int("cores", 1, "how many worlds to run at once")
 	flag.Parse()
@@ -80,7 +81,13 @@ func (cfg *config) run(t *testing.T, out io.Writer) error {
 	for _, f := range families {
 		for i, runs := range survey.Family(t, f, cfg.seeds, contenders) {
 			printFigures(out, f, contenders[i], runs.Figures())
-			printWorst(out, runs, cfg.worst)
+			if !cfg.verbose {
+				printWorst(out, runs, cfg.worst)
+				continue
+			}
+			for _, r := range runs {
+				printRun(out, r)
+			}
 		}
 	}
 	return nil

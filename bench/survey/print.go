@@ -5,7 +5,9 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -23,7 +25,7 @@ func printHeading(out io.Writer) {
 func printFigures(out io.Writer, f worlds.Family, c clients.Client, got worlds.Figures) {
 	floor, verdict := "", ""
 	if c.Name == clients.Ours {
-		floor, verdict = fmt.Sprintf("%v / %v / %v", f.Floor.Refusals, f.Floor.Pace, f.Floor.NineInTen), "holds"
+		floor, verdict = f.Floor.Brief(), "holds"
 		if missed := got.Misses(f.Floor); len(missed) > 0 {
 			verdict = "MISSED: " + strings.Join(missed, ", ")
 		}
@@ -31,13 +33,14 @@ func printFigures(out io.Writer, f worlds.Family, c clients.Client, got worlds.F
 	fmt.Fprintf(out, columns, f.Name, c.Flag, got, got.Losing, floor, verdict)
 }
 
-// printWorst shows the n worlds that lost most, the n slowest and the n most refused.
+// printWorst shows the n worlds that lost most, the n slowest, the n most refused and the n most harmed.
 func printWorst(out io.Writer, runs survey.Runs, n int) {
 	shown := map[uint64]bool{}
 	for _, badness := range []func(survey.Run) float64{
 		func(r survey.Run) float64 { return float64(r.Lost) },
-		func(r survey.Run) float64 { return 1 / r.Pace },
+		func(r survey.Run) float64 { return slowness(r.Score) },
 		func(r survey.Run) float64 { return r.Refusals },
+		func(r survey.Run) float64 { return r.Harm },
 	} {
 		sorted := slices.SortedStableFunc(slices.Values(runs), func(a, b survey.Run) int { return cmp.Compare(badness(b), badness(a)) })
 		for _, r := range sorted[:min(n, len(sorted))] {
@@ -47,6 +50,13 @@ func printWorst(out io.Writer, runs survey.Runs, n int) {
 			}
 		}
 	}
+}
+
+func slowness(s worlds.Score) float64 {
+	if s.App {
+		return 0
+	}
+	return 1 / s.Pace
 }
 
 func printRun(out io.Writer, r survey.Run) {
@@ -68,13 +78,17 @@ func trace(t *testing.T, out io.Writer, w *worlds.World, c clients.Client) {
 	const columns = "%10s %10s %10s %6v %5s %5s %14s %5s  %s\n"
 	fmt.Fprintf(buffered, "%v\n"+columns, w, "sent", "arrived", "answered", "status", "limit", "left", "reset", "retry", "request")
 	for _, a := range attempts {
-		header := func(name string) string { return cmp.Or(a.Response.Header.Get(name), "-") }
+		status, headers := "none", http.Header{}
+		if a.Response != nil {
+			status, headers = strconv.Itoa(a.Response.StatusCode), a.Response.Header
+		}
+		header := func(name string) string { return cmp.Or(headers.Get(name), "-") }
 		fmt.Fprintf(buffered, columns,
 			fmt.Sprintf("%.3f", a.Sent.Seconds()), fmt.Sprintf("%.3f", a.Arrived.Seconds()), fmt.Sprintf("%.3f", a.Answered.Seconds()),
-			a.Response.StatusCode, header("X-RateLimit-Limit"), header("X-RateLimit-Remaining"), header("X-RateLimit-Reset"),
+			status, header("X-RateLimit-Limit"), header("X-RateLimit-Remaining"), header("X-RateLimit-Reset"),
 			header("Retry-After"), describe(a))
 	}
-	printRun(buffered, survey.Run{World: w, Score: o.Score(w.Ideal(t)), Err: o.Err})
+	printRun(buffered, survey.Run{World: w, Score: o.Score(w.Yardstick(t)), Err: o.Err})
 }
 
 // describe returns an attempt's target and key, and its body if that can be read again.

@@ -20,6 +20,9 @@ type Job struct {
 	Workers int
 	// Request builds request number i, counted from 0. Workers call it concurrently.
 	Request func(i int) *http.Request
+	// Hopeless tells the requests that the server never serves. They succeed however they
+	// end. By default there are none.
+	Hopeless func(*http.Request) bool
 }
 
 // A Result says how a job went.
@@ -51,7 +54,11 @@ func (j Job) Run(c *http.Client) Result {
 				if i >= j.Requests {
 					return
 				}
-				err := send(c, j.Request(i))
+				req := j.Request(i)
+				err := Send(c, req)
+				if j.Hopeless != nil && j.Hopeless(req) {
+					err = nil
+				}
 				mu.Lock()
 				result.record(i, err)
 				mu.Unlock()
@@ -74,7 +81,8 @@ func (r *Result) record(i int, err error) {
 	}
 }
 
-func send(c *http.Client, req *http.Request) error {
+// Send sends req and reads the response to its end. A status other than 2xx is an error.
+func Send(c *http.Client, req *http.Request) error {
 	resp, err := c.Do(req)
 	if err != nil {
 		return err

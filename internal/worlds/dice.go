@@ -18,6 +18,11 @@ func (d dice) between(least, most int) int { return least + d.IntN(most-least+1)
 
 func (d dice) share(least, most float64) float64 { return least + d.Float64()*(most-least) }
 
+// scale returns a number in the range, with each doubling as likely as the next.
+func (d dice) scale(least, most float64) float64 {
+	return math.Exp(d.share(math.Log(least), math.Log(most)))
+}
+
 func (d dice) duration(least, most time.Duration) time.Duration {
 	return least + time.Duration(d.Int64N(int64(most-least)+1))
 }
@@ -36,7 +41,7 @@ func (d dice) window(least, most time.Duration) time.Duration {
 // time in three any, so that no client can count on round ones.
 func (d dice) figure(least, most int, round ...int) int {
 	if d.oneIn(3) {
-		return int(math.Round(math.Exp(d.share(math.Log(float64(least)), math.Log(float64(most))))))
+		return int(math.Round(d.scale(float64(least), float64(most))))
 	}
 	return pick(d, slices.DeleteFunc(round, func(n int) bool { return n < least || n > most })...)
 }

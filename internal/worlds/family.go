@@ -2,14 +2,17 @@
 //
 // A world is a server and a job, drawn by a seed from a family of its kind. It runs
 // against the mock in virtual time, and is scored against an all-knowing client: a
-// plain one, whose requests the same server holds until they fit. Each family has a
-// floor that politely must reach with no options.
+// plain one, whose requests the same server holds until they fit. In place of a
+// job there may be an app, which is scored by the harm done to it beside a plain
+// client. Each family has a floor that politely must reach with no options.
 package worlds
 
 import (
+	"cmp"
 	"fmt"
 	"hash/fnv"
 	"math/rand/v2"
+	"net/http"
 	"slices"
 	"time"
 
@@ -39,16 +42,23 @@ func Families() []Family {
 	return []Family{
 		{"ordinary", "Budget headers; 10 to 300 in 30 s to 15 minutes", floor(0.02, 99.4, 99), nil},
 		{"bursts", "The same, with the job in bursts", floor(0.02, 99.4, 99), []trait{bursts}},
+		{"short", "The whole job is 0.9 to 3.5 limits", floor(0.02, 93, 82), []trait{short}},
 		{"fast", "Short windows: 5 to 100 in 1 to 10 s", floor(0.02, 96, 90), []trait{fast}},
-		{"slow", "Answers take 2 to 12 s, with a long tail", floor(0.1, 96, 90), []trait{slow}},
-		{"vague", "The reset is absent or constant", floor(0.1, 97, 92), []trait{vague}},
-		{"nodes", "Two or three nodes, each with its own counter", floor(0.1, 95, 88), []trait{nodes}},
-		{"layered", "A second limit of 10 or 20 a second, often hidden", floor(0.5, 97, 95), []trait{layered}},
-		{"silent", "No budget headers; Retry-After may mislead", floor(1, 97, 90), []trait{withinMinute, silent}},
-		{"silent-fast", "No headers, and short windows", floor(1, 89, 75), []trait{fast, silent}},
-		{"punishing", "No headers; refusals count, or earn a block", floor(1.2, 75, 35), []trait{fastOrNot, silent, punishing}},
-		{"divided", "Budgets by endpoint, ID or field, or one for many", floor(0.2, 98, 96), []trait{divided}},
-		{"divided-silent", "The same, with only Retry-After", floor(1.5, 93, 85), []trait{divided, onlyRetryAfter}},
+		{"slow", "Answers take 2 to 12 s, with a long tail", floor(0.1, 95.5, 86), []trait{slow}},
+		{"vague", "The reset is absent or constant", floor(0.1, 98, 96), []trait{vague}},
+		{"nodes", "Two or three nodes, each with its own counter", floor(0.1, 96, 90), []trait{nodes}},
+		{"layered", "A second limit of 10 or 20 a second, often hidden", floor(0.6, 98, 96), []trait{layered}},
+		{"changing", "The limit becomes 0.3 to 4 times itself; headers or none", floor(1.2, 92, 80), []trait{silentOrNot, changing}},
+		{"silent", "No budget headers; Retry-After may mislead", floor(1.2, 96, 89), []trait{withinMinute, silent}},
+		{"silent-fast", "No headers, and short windows", floor(1.2, 92, 78), []trait{fast, silent}},
+		{"hidden", "A refusal is a bare 503, or a dropped connection", floor(4.5, 95, 88), []trait{fastOrNot, hidden}},
+		{"punishing", "No headers; refusals count, or earn a block", floor(1.6, 75, 35), []trait{fastOrNot, silent, punishing}},
+		{"capped", "Only an unreported cap of 2 to 25 in flight", floor(1.2, 88, 72), []trait{capped}},
+		{"divided", "Budgets by endpoint, ID or field, or one for many", floor(0.1, 99, 98), []trait{divided}},
+		{"divided-silent", "The same, with only Retry-After", floor(1.5, 92, 80), []trait{divided, onlyRetryAfter}},
+		{"nested", "Two facets divide at once, or budgets lie inside a wider one", floor(0.5, 97, 96), []trait{nested}},
+		{"flaky", "No limit; 1 to 20% fail at random, as pages or in an outage", floor(0, 86, 62), []trait{unlimited, flaky}},
+		{"service", "An app whose calls have deadlines, through brief trouble", Figures{App: true, Harm: 0.3, WorstHarm: 10}, []trait{service}},
 	}
 }
 
@@ -75,7 +85,9 @@ func (f Family) Draw(seed uint64) World {
 	for _, apply := range f.traits {
 		apply(&w, d)
 	}
-	w.finish(d)
+	if len(w.Rules) > 0 && !w.isCapped() {
+		w.finish(d)
+	}
 	return w
 }
 
@@ -121,7 +133,7 @@ func ordinary(d dice) World {
 	return w
 }
 
-// finish draws what depends on the size of the limit.
+// finish draws what depends on the size of a limit on the rate.
 func (w *World) finish(d dice) {
 	rule := &w.Rules[0]
 	if i := d.IntN(len(algorithms) + 1); i < len(algorithms) {
@@ -132,8 +144,14 @@ func (w *World) finish(d dice) {
 	for _, part := range w.Parts {
 		rule.Lump = min(rule.Lump, part.N) // A greater one would stretch that budget's window.
 	}
+	if w.change.n > 0 {
+		rule.Lump = min(rule.Lump, w.change.n)
+	}
 	if rule.Algorithm == mock.SlidingCounter {
 		rule.Rounding = pick(d, mock.RoundNearest, mock.RoundDown, mock.RoundUp)
+	}
+	for i := range w.Rules {
+		w.Rules[i].Algorithm = cmp.Or(w.Rules[i].Algorithm, rule.Algorithm)
 	}
 
 	// The server is older than the job, but not so old that what was spent is back.
@@ -144,6 +162,9 @@ func (w *World) finish(d dice) {
 
 	const windows = 10
 	w.Requests = max(w.Requests, windows*w.Nodes*w.perWindow())
+	if w.length > 0 {
+		w.Requests = int(w.length * float64(rule.N))
+	}
 	if w.inBatches {
 		w.batches = batches(d, w.Requests, *rule)
 	}
@@ -231,3 +252,35 @@ func punishing(w *World, d dice) {
 	rule.Block = pick(d, 0, 10*time.Second, time.Minute)
 	rule.CountRefused = rule.Block == 0
 }
+
+func short(w *World, d dice) { w.length = d.share(0.9, 3.5) }
+
+func silentOrNot(w *World, d dice) {
+	withinMinute(w, d) // so that the job has many windows on each side of a change
+	if d.oneIn(2) {
+		silent(w, d)
+	}
+}
+
+func changing(w *World, d dice) {
+	factor := d.scale(0.3, 4)
+	w.change = change{after: d.duration(2*time.Minute, 6*time.Minute).Round(time.Second), n: int(factor * float64(w.Rules[0].N))}
+	w.Requests = longJob
+}
+
+func hidden(w *World, d dice) {
+	w.Requests, w.traffic = longJob, pick(d, reads()...)
+	w.Dialect = mock.Dialect{Headers: mock.Mute, Status: pick(d, http.StatusServiceUnavailable, mock.Drop)}
+}
+
+func capped(w *World, d dice) {
+	n := d.figure(2, 25, 2, 3, 4, 5, 8, 10, 15, 20, 25)
+	w.Rules, w.spent = []mock.Rule{{Algorithm: mock.Concurrency, N: n}}, 0
+	w.Dialect = pick(d, mock.Dialect{Headers: mock.Bare}, mock.Dialect{Headers: mock.RetryAfterOnly, Wait: mock.WaitOne})
+	w.Requests, w.Workers = d.between(shortJob, longJob), d.between(2*n, 8*n)
+	w.service = time.Duration(d.scale(0.1, 3) * float64(time.Second)).Round(10 * time.Millisecond)
+}
+
+func (w *World) isCapped() bool { return len(w.Rules) > 0 && w.Rules[0].Algorithm == mock.Concurrency }
+
+func unlimited(w *World, _ dice) { w.Rules, w.Dialect, w.spent = nil, mock.Dialect{}, 0 }

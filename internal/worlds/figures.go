@@ -3,10 +3,9 @@ package worlds
 import (
 	"fmt"
 	"slices"
-	"time"
 )
 
-// A Score judges one run of a world.
+// A Score judges one run of a world. That of an app has only Harm.
 type Score struct {
 	// Refusals is the number of rate-limit responses per 100 requests of the job.
 	Refusals float64
@@ -14,20 +13,32 @@ type Score struct {
 	Pace float64
 	// Lost is the number of requests that never succeeded.
 	Lost int
+
+	// App is whether an app ran, and not a job.
+	App bool
+	// Harm is the percentage of the calls that a plain client gets through which failed, or
+	// took a second longer.
+	Harm float64
 }
 
-// Score judges the outcome, given the time of an all-knowing client.
-func (o Outcome) Score(ideal time.Duration) Score {
+// Score judges the outcome against its world's [World.Yardstick].
+func (o Outcome) Score(yardstick Outcome) Score {
+	if o.calls != nil {
+		return Score{App: true, Harm: harm(o.calls, yardstick.calls)}
+	}
 	requests := float64(o.Succeeded + o.Lost)
 	return Score{
 		Refusals: 100 * float64(o.Refused) / requests,
 		// Giving up is quick, so only what succeeded counts.
-		Pace: 100 * ideal.Seconds() / o.Elapsed.Seconds() * float64(o.Succeeded) / requests,
+		Pace: 100 * yardstick.Elapsed.Seconds() / o.Elapsed.Seconds() * float64(o.Succeeded) / requests,
 		Lost: o.Lost,
 	}
 }
 
 func (s Score) String() string {
+	if s.App {
+		return fmt.Sprintf("%.2f%% harmed", s.Harm)
+	}
 	if s.Lost > 0 {
 		return fmt.Sprintf("%.2f / %.1f, %d lost", s.Refusals, s.Pace, s.Lost)
 	}
@@ -42,15 +53,22 @@ type Figures struct {
 	NineInTen float64
 	// Losing is the number of worlds that lost a request.
 	Losing int
+
+	// App is whether the worlds are apps, which have only the figures below.
+	App bool
+	// Harm is the mean of the worlds' scores, and WorstHarm the greatest.
+	Harm, WorstHarm float64
 }
 
 // Summarize returns the figures of one or more scores.
 func Summarize(scores []Score) Figures {
-	var f Figures
+	f := Figures{App: scores[0].App}
 	paces := make([]float64, len(scores))
 	for i, s := range scores {
 		f.Refusals += s.Refusals
 		f.Pace += s.Pace
+		f.Harm += s.Harm
+		f.WorstHarm = max(f.WorstHarm, s.Harm)
 		paces[i] = s.Pace
 		if s.Lost > 0 {
 			f.Losing++
@@ -59,6 +77,7 @@ func Summarize(scores []Score) Figures {
 	slices.Sort(paces)
 	f.Refusals /= float64(len(scores))
 	f.Pace /= float64(len(scores))
+	f.Harm /= float64(len(scores))
 	f.NineInTen = paces[len(paces)/10]
 	return f
 }
@@ -78,10 +97,27 @@ func (f Figures) Misses(floor Figures) []string {
 	if f.Losing > floor.Losing {
 		missed = append(missed, "losses")
 	}
+	if f.Harm > floor.Harm {
+		missed = append(missed, "harm")
+	}
+	if f.WorstHarm > floor.WorstHarm {
+		missed = append(missed, "worst harm")
+	}
 	return missed
 }
 
-// String gives refusals, mean pace and the pace of nine in ten.
+// String gives refusals, mean pace and the pace of nine in ten; or the mean and the worst harm.
 func (f Figures) String() string {
+	if f.App {
+		return fmt.Sprintf("harms %.2f%%, worst %.1f%%", f.Harm, f.WorstHarm)
+	}
 	return fmt.Sprintf("%.2f / %.1f / %.1f", f.Refusals, f.Pace, f.NineInTen)
+}
+
+// Brief is String with no more digits than it takes, which suits a floor.
+func (f Figures) Brief() string {
+	if f.App {
+		return fmt.Sprintf("%g%%, %g%%", f.Harm, f.WorstHarm)
+	}
+	return fmt.Sprintf("%g / %g / %g", f.Refusals, f.Pace, f.NineInTen)
 }

@@ -20,7 +20,8 @@ type Client func(base http.RoundTripper, w *World) *http.Client
 type Attempt struct {
 	Sent, Arrived, Answered time.Duration
 	Request                 *http.Request
-	Response                *http.Response
+	// Response is nil if none came.
+	Response *http.Response
 }
 
 // An Outcome is how a client fared in one world.
@@ -28,19 +29,31 @@ type Outcome struct {
 	sim.Result
 	// Refused is how many rate-limit responses it drew.
 	Refused int
+
+	calls []call // of an app, in the order in which it made them
 }
 
 // plain neither paces nor retries.
 func plain(base http.RoundTripper, _ *World) *http.Client { return &http.Client{Transport: base} }
 
-// Ideal returns the time that the job takes an all-knowing client.
-func (w *World) Ideal(t *testing.T) time.Duration {
+// Yardstick returns the outcome that others are scored against. For a job it is that of a client
+// that knows everything and meets no failure. For an app it is that of a plain client.
+func (w *World) Yardstick(t *testing.T) Outcome {
 	t.Helper()
-	o := w.run(t, plain, nil, mock.WithHold())
+	if w.app != nil {
+		return w.run(t, plain, nil)
+	}
+	ideal := *w
+	ideal.mishap = mishap{}
+	if w.isCapped() {
+		// A server that holds requests would fill a slot sooner than any client can hear that it is free.
+		ideal.Workers = min(w.Workers, w.Rules[0].N)
+	}
+	o := ideal.run(t, plain, nil, mock.WithHold())
 	if o.Err != nil {
 		t.Fatalf("%s %d: the all-knowing client lost %d requests: %v", w.Family, w.Seed, o.Lost, o.Err)
 	}
-	return o.Elapsed
+	return o
 }
 
 // Run plays the job through a new client, in virtual time. Unless watch is nil, it is
@@ -59,8 +72,17 @@ func (w *World) run(t *testing.T, c Client, watch func(Attempt), extra ...mock.O
 			t.Fatalf("%s %d: %v", w.Family, w.Seed, err)
 		}
 		time.Sleep(w.age)
+		for _, f := range w.mishap.faults {
+			if err := server.AddFault(f); err != nil {
+				t.Fatalf("%s %d: %v", w.Family, w.Seed, err)
+			}
+		}
 		wire := &wire{world: w, server: server, watch: watch, start: time.Now(), dice: dice{rand.New(rand.NewPCG(w.Seed, 0))}}
-		o.Result = w.play(c(wire, w))
+		if w.app != nil {
+			o.calls = w.app.run(c(wire, w), w.traffic.request)
+		} else {
+			o.Result = w.play(c(wire, w))
+		}
 		o.Refused = server.Counts().Refused
 	})
 	return o
@@ -74,7 +96,7 @@ func (w *World) play(c *http.Client) (total sim.Result) {
 	for _, b := range batches {
 		first := total.Succeeded + total.Lost
 		request := func(i int) *http.Request { return w.traffic.request(first + i) }
-		r := sim.Job{Requests: b.requests, Workers: w.Workers, Request: request}.Run(c)
+		r := sim.Job{Requests: b.requests, Workers: w.Workers, Request: request, Hopeless: w.mishap.hopeless}.Run(c)
 		time.Sleep(b.rest)
 		total = sim.Result{
 			Elapsed:   total.Elapsed + r.Elapsed + b.rest,
@@ -109,7 +131,7 @@ func (w *wire) RoundTrip(req *http.Request) (*http.Response, error) {
 	resp, err := w.server.RoundTrip(req)
 	time.Sleep(back)
 
-	if err == nil && w.watch != nil {
+	if w.watch != nil {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		w.watch(Attempt{Sent: sent, Arrived: sent + there, Answered: time.Since(w.start), Request: req, Response: resp})

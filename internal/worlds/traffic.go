@@ -5,12 +5,11 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
-
-	"github.com/politely-go/politely/mock"
 )
 
 // traffic is what a job's requests look like. In its templates, {part} stands for a
-// request's part, and {n} for a number that no other request has.
+// request's part, and {n} for a number that no other request has. A part that is a pair fills
+// {part} and {other}.
 type traffic struct {
 	target            string // path and query
 	contentType, body string // a request with a body is a POST
@@ -21,12 +20,16 @@ type traffic struct {
 	order []int  // the index of each request's part, repeated as needed
 }
 
-const origin = "https://api.example.test"
+const (
+	origin        = "https://api.example.test"
+	pairSeparator = "+"
+)
 
 func (t *traffic) request(i int) *http.Request {
 	fill := func(template string) string {
 		if len(t.parts) > 0 {
-			template = strings.ReplaceAll(template, "{part}", t.parts[t.order[i%len(t.order)]])
+			part, other, _ := strings.Cut(t.parts[t.order[i%len(t.order)]], pairSeparator)
+			template = strings.ReplaceAll(strings.ReplaceAll(template, "{part}", part), "{other}", other)
 		}
 		return strings.ReplaceAll(template, "{n}", strconv.Itoa(1000+i))
 	}
@@ -74,13 +77,12 @@ func post(target, contentType, body string) traffic {
 }
 
 func oneRoute(d dice) traffic {
-	return pick(d,
-		get("/v1/things"),
-		get("/v1/things"),
-		get("/v1/things?page={n}"),
-		get("/v1/things/{n}"),
-		post("/v1/things", jsonType, `{"name":"thing {n}"}`),
-	)
+	return pick(d, append(reads(), post("/v1/things", jsonType, `{"name":"thing {n}"}`))...)
+}
+
+// reads are requests that a client may repeat after a failure.
+func reads() []traffic {
+	return []traffic{get("/v1/things"), get("/v1/things"), get("/v1/things?page={n}"), get("/v1/things/{n}")}
 }
 
 var (
@@ -89,59 +91,6 @@ var (
 	}
 	models = []string{"swift-1", "swift-1-mini", "sage-2", "sage-2-pro", "embed-small"}
 )
-
-// divided gives the job several kinds of request, which mostly have a budget each. In
-// the other worlds they only look as if they might.
-func divided(w *World, d dice) {
-	w.Requests = longJob
-	rule, n := &w.Rules[0], d.between(2, 5)
-	var parts []string
-	switch d.IntN(6) {
-	case 0:
-		w.traffic, parts = get(pick(d, "/v1/{part}", "/v1/{part}?page={n}", "/v1/{part}/{n}")), some(d, resources, n)
-		rule.Divide = mock.ByPathSegment(1)
-	case 1:
-		w.traffic = pick(d,
-			get("/v1/channels/{part}/messages"),
-			get("/v1/channels/{part}/messages/{n}"),
-			post("/v1/channels/{part}/messages", jsonType, `{"content":"hello {n}"}`),
-		)
-		parts, rule.Divide = ids(d, n), mock.ByPathSegment(2)
-	case 2:
-		if d.oneIn(3) {
-			w.traffic = post("/v1/sendMessage", jsonType, `{"chat_id":{part},"text":"hello {n}"}`)
-			parts, rule.Divide = numbers(d, n, 1e8), mock.ByJSONField("chat_id")
-			break
-		}
-		w.traffic = post("/v1/chat/completions", jsonType, pick(d,
-			`{"model":"{part}","messages":[{"role":"user","content":"hello {n}"}]}`,
-			`{"messages":[{"role":"user","content":"hello {n}"}],"model":"{part}"}`,
-		))
-		parts, rule.Divide = some(d, models, n), mock.ByJSONField("model")
-	case 3:
-		field := pick(d, "channel", "chat_id")
-		w.traffic = post("/api/chat.postMessage", formType, field+"={part}&text=hello+{n}")
-		parts, rule.Divide = ids(d, n), mock.ByFormField(field)
-	case 4:
-		w.traffic, parts = get(pick(d, "/v1/{part}", "/v1/{part}/{n}")), some(d, resources, d.between(2, len(resources)))
-	default:
-		w.traffic.key, parts = "key-{part}", numbers(d, d.between(2, 12), 1e3)
-		rule.Scope = mock.PerIP
-	}
-	w.traffic.share(d, parts)
-
-	if rule.Divide == nil {
-		return
-	}
-	equal := d.oneIn(2)
-	for i, part := range parts {
-		limit := mock.Limit{Part: part, N: rule.N}
-		if i > 0 && !equal {
-			limit.N = d.limit(10, 300)
-		}
-		w.Parts = append(w.Parts, limit)
-	}
-}
 
 // share deals the requests out among parts.
 func (t *traffic) share(d dice, parts []string) {

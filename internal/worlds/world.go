@@ -16,7 +16,7 @@ type World struct {
 	Family string
 	Seed   uint64
 
-	// Rules are the server's limits, the main one first.
+	// Rules are the server's limits, the main one first. There may be none.
 	Rules []mock.Rule
 	// Parts has the size of each budget, where the main rule is divided.
 	Parts []mock.Limit
@@ -34,10 +34,20 @@ type World struct {
 	skew    time.Duration
 	service time.Duration
 	spent   float64
+	change  change
+	mishap  mishap
 
 	traffic   traffic
+	length    float64 // of the job in limits, or 0 if it is long
 	inBatches bool
 	batches   []batch
+	app       *app // what sends the requests, if no workers do
+}
+
+// A change gives the main rule another size, some time into the job. The zero value is none.
+type change struct {
+	after time.Duration
+	n     int
 }
 
 // A batch is some requests, and a rest once they are all answered.
@@ -56,6 +66,9 @@ func (w *World) server(extra ...mock.Option) (*mock.Mock, error) {
 	}, extra...)
 	for _, part := range w.Parts {
 		options = append(options, mock.WithLimit(part))
+	}
+	if w.change.n > 0 {
+		options = append(options, mock.WithLimitAt(w.age+w.change.after, mock.Limit{N: w.change.n}))
 	}
 	return mock.New(mock.Generic(w.Dialect, w.Rules...), options...)
 }
@@ -76,24 +89,43 @@ func (w *World) String() string {
 		sizes = append(sizes, p.N)
 	}
 	d := w.Dialect
+	add(len(w.Rules) == 0, "no limit")
+	add(w.change.n > 0, "the limit becomes %d after %v", w.change.n, w.change.after)
+	add(w.mishap.about != "", "%s", w.mishap.about)
 	add(len(sizes) > 0, "budgets of %v", sizes)
-	add(len(sizes) == 0 && len(w.traffic.parts) > 0, "one budget")
+	add(len(w.Rules) > 0 && len(sizes) == 0 && len(w.traffic.parts) > 0, "one budget")
 	add(w.Nodes > 1, "%d nodes", w.Nodes)
 	add(d.Reset != "", "%s, reset %s", d.Headers, d.Reset)
-	if d.NoRetryAfter || d.Headers == mock.Bare {
+	switch {
+	case len(w.Rules) == 0:
+	case d.Headers == mock.Mute:
+		facts = append(facts, "refuses with "+describeStatus(d.Status))
+	case d.NoRetryAfter || d.Headers == mock.Bare:
 		facts = append(facts, "no Retry-After")
-	} else {
+	default:
 		facts = append(facts, "Retry-After "+string(cmp.Or(d.Wait, mock.WaitExact)))
 	}
 	add(w.spent > 0, "%.0f%% spent %v before", 100*w.spent, w.age.Round(time.Millisecond))
 	add(w.skew != 0, "skew %v", w.skew)
 	add(w.service > 0, "answers take %v", w.service)
 	add(w.inBatches, "%d batches", len(w.batches))
-	add(true, "trips %v to %v; %d workers send %d of %v", w.LeastTrip, w.MostTrip, w.Workers, w.Requests, &w.traffic)
+	add(true, "trips %v to %v", w.LeastTrip, w.MostTrip)
+	add(w.app == nil, "%d workers send %d of %v", w.Workers, w.Requests, &w.traffic)
+	add(w.app != nil, "%v of %v", w.app, &w.traffic)
 	return strings.Join(facts, "; ")
 }
 
+func describeStatus(status int) string {
+	if status == mock.Drop {
+		return "a dropped connection"
+	}
+	return fmt.Sprint("a bare ", status)
+}
+
 func describe(r mock.Rule) string {
+	if r.Algorithm == mock.Concurrency {
+		return fmt.Sprintf("%d in flight", r.N)
+	}
 	s := fmt.Sprintf("%s %d in %gs", r.Algorithm, r.N, r.Per.Seconds())
 	if r.Lump > 0 {
 		s += fmt.Sprintf(", lumps of %d", r.Lump)

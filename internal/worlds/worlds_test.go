@@ -18,11 +18,21 @@ func TestSeedFixesAWorld(t *testing.T) {
 	}
 }
 
+func (w *World) isLongJobAtARate() bool {
+	return len(w.Rules) > 0 && !w.isCapped() && w.app == nil && w.length == 0
+}
+
 func TestWorldsKeepToTheirRanges(t *testing.T) {
 	for _, f := range Families() {
 		kinds := map[string]bool{}
 		for seed := range uint64(200) {
 			w := f.Draw(seed)
+			if _, err := w.server(); err != nil {
+				t.Errorf("%s %d: %v", f.Name, seed, err)
+			}
+			if !w.isLongJobAtARate() {
+				continue
+			}
 			r := w.Rules[0]
 			isFast := r.N >= 5 && r.N <= 100 && r.Per >= time.Second && r.Per <= 10*time.Second
 			isOrdinary := r.N >= 10 && r.N <= 300 && r.Per >= 30*time.Second && r.Per <= 15*time.Minute
@@ -30,15 +40,12 @@ func TestWorldsKeepToTheirRanges(t *testing.T) {
 				w.LeastTrip < 15*time.Millisecond || w.MostTrip > 180*time.Millisecond {
 				t.Errorf("%s %d: %v", f.Name, seed, &w)
 			}
-			if _, err := w.server(); err != nil {
-				t.Errorf("%s %d: %v", f.Name, seed, err)
-			}
 			if r.Lump > 0 {
 				r.Algorithm = "lumps"
 			}
 			kinds[string(r.Algorithm)] = true
 		}
-		if len(kinds) != 7 {
+		if len(kinds) != 0 && len(kinds) != 7 {
 			t.Errorf("%s draws only %v", f.Name, kinds)
 		}
 	}
@@ -48,14 +55,17 @@ func TestWorldsKeepToTheirRanges(t *testing.T) {
 func TestPlainClientIsRefusedAndTheIdealKeepsToTheLimit(t *testing.T) {
 	for _, f := range Families() {
 		w := f.Draw(3)
+		if !w.isLongJobAtARate() {
+			continue
+		}
 		attempts := 0
 		o := w.Run(t, plain, func(Attempt) { attempts++ })
 		if o.Refused == 0 || o.Lost != o.Refused || o.Succeeded+o.Lost != w.Requests || attempts != w.Requests {
 			t.Errorf("%s: %+v in %d attempts, in %v", f.Name, o, attempts, &w)
 		}
 		// The first budget is there at once, and the next may be about to come.
-		windows := w.Requests/(w.Nodes*w.perWindow()) - 2
-		if ideal := w.Ideal(t); ideal < time.Duration(windows)*w.Rules[0].Per {
+		windows := w.Requests/(w.Nodes*max(w.perWindow(), w.change.n)) - 2
+		if ideal := w.Yardstick(t).Elapsed; ideal < time.Duration(windows)*w.Rules[0].Per {
 			t.Errorf("%s: the ideal time of %v is too short for %v", f.Name, ideal, &w)
 		}
 	}
@@ -86,7 +96,7 @@ func TestServerDividesAsTheTrafficDoes(t *testing.T) {
 
 func TestGivingUpEarnsNoPace(t *testing.T) {
 	o := Outcome{Result: sim.Result{Elapsed: 5 * time.Minute, Succeeded: 50, Lost: 150}, Refused: 300}
-	if got, want := o.Score(10*time.Minute), (Score{Refusals: 150, Pace: 50, Lost: 150}); got != want {
+	if got, want := o.Score(Outcome{Result: sim.Result{Elapsed: 10 * time.Minute}}), (Score{Refusals: 150, Pace: 50, Lost: 150}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

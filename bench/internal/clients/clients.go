@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/failsafe-go/failsafe-go"
+	"github.com/failsafe-go/failsafe-go/adaptivelimiter"
 	"github.com/failsafe-go/failsafe-go/failsafehttp"
 	"github.com/hashicorp/go-retryablehttp"
 
@@ -43,12 +45,16 @@ func All() []Client {
 	}
 }
 
+// Adaptive returns failsafe-go with its adaptive limiter, which is a contender only where the
+// server caps the requests in flight.
+func Adaptive() Client { return Client{"failsafe-go, adaptive", "adaptive", newAdaptive} }
+
 // Parse returns the clients in a list of flags with commas between, or all for "all".
 func Parse(list string) ([]Client, error) {
-	all := All()
 	if list == "all" {
-		return all, nil
+		return All(), nil
 	}
+	all := append(All(), Adaptive())
 	var chosen []Client
 	for flag := range strings.SplitSeq(list, ",") {
 		i := slices.IndexFunc(all, func(c Client) bool { return c.Flag == flag })
@@ -63,7 +69,7 @@ func Parse(list string) ([]Client, error) {
 // Flags lists what Parse knows.
 func Flags() string {
 	var flags []string
-	for _, c := range All() {
+	for _, c := range append(All(), Adaptive()) {
 		flags = append(flags, c.Flag)
 	}
 	return strings.Join(flags, ",")
@@ -79,15 +85,31 @@ func newRetryable(base http.RoundTripper, _ Briefing) *http.Client {
 	return c.StandardClient()
 }
 
-// newFailsafe shows what retrying alone can do: it keeps trying for as long as politely
-// waits by default. Its own default of two retries with no delay would stand no chance.
-func newFailsafe(base http.RoundTripper, _ Briefing) *http.Client {
-	//nolint:bodyclose // *http.Response is only a type argument here
-	policy := failsafehttp.NewRetryPolicyBuilder().
+// patience is how long politely waits by default.
+const patience = 90 * time.Minute
+
+// retryPolicy shows what retrying alone can do. The library's own default of two retries with no
+// delay would stand no chance.
+//
+//nolint:bodyclose // *http.Response is only a type argument here
+func retryPolicy() failsafe.Policy[*http.Response] {
+	return failsafehttp.NewRetryPolicyBuilder().
 		WithBackoff(time.Second, 30*time.Second).
 		WithDelayFunc(failsafehttp.DelayFunc).
 		WithMaxRetries(-1).
-		WithMaxDuration(90 * time.Minute).
+		WithMaxDuration(patience).
 		Build()
-	return &http.Client{Transport: failsafehttp.NewRoundTripper(base, policy)}
+}
+
+//nolint:bodyclose // as above
+func newFailsafe(base http.RoundTripper, _ Briefing) *http.Client {
+	return &http.Client{Transport: failsafehttp.NewRoundTripper(base, retryPolicy())}
+}
+
+// newAdaptive keeps the limiter's defaults, but waits for a permit where it would reject.
+//
+//nolint:bodyclose // as above
+func newAdaptive(base http.RoundTripper, _ Briefing) *http.Client {
+	limiter := adaptivelimiter.NewBuilder[*http.Response]().WithMaxWaitTime(patience).Build()
+	return &http.Client{Transport: failsafehttp.NewRoundTripper(base, retryPolicy(), limiter)}
 }

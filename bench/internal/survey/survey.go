@@ -14,6 +14,7 @@ import (
 
 	"github.com/politely-go/politely/bench/internal/clients"
 	"github.com/politely-go/politely/internal/worlds"
+	"github.com/politely-go/politely/mock"
 )
 
 // Seeds is a range of seeds, with both its ends.
@@ -74,10 +75,10 @@ func Family(t *testing.T, f worlds.Family, seeds Seeds, contenders []clients.Cli
 			defer func() { <-cores }()
 			w := f.Draw(seeds.First + uint64(n))
 			t.Run(fmt.Sprint(f.Name, "/", w.Seed), func(t *testing.T) {
-				ideal := w.Ideal(t)
+				yardstick := w.Yardstick(t)
 				for i, c := range contenders {
 					o := w.Run(t, Brief(c), nil)
-					all[i][n] = Run{World: &w, Score: o.Score(ideal), Err: o.Err}
+					all[i][n] = Run{World: &w, Score: o.Score(yardstick), Err: o.Err}
 				}
 			})
 		})
@@ -101,6 +102,9 @@ func limits(w *worlds.World) []clients.Limit {
 	jitter := (w.MostTrip - w.LeastTrip) / 2
 	var all []clients.Limit
 	for _, rule := range w.Rules {
+		if rule.Algorithm == mock.Concurrency {
+			continue // which x/time/rate cannot express
+		}
 		if rule.Divide == nil {
 			l := clients.ForRule(rule, jitter)
 			l.Rate, l.Burst = l.Rate*rate.Limit(w.Nodes), l.Burst*w.Nodes
