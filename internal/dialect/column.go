@@ -16,22 +16,19 @@ func (g *group) appendColumns(buf []Bucket) []Bucket {
 	limits, remainings := g.limit().list(), g.lines[roleRemaining].list()
 	useds, resets := g.lines[roleUsed].list(), g.lines[roleReset].list()
 
-	limit, remaining, used := limits.next(), remainings.next(), useds.next()
-	reset, inColumns := g.reset, false
-	for {
-		nextRemaining, nextUsed := remainings.next(), useds.next()
-		last := nextRemaining == "" && nextUsed == ""
-		if inColumns = inColumns || !last; inColumns || !reset.Stated() {
-			reset = g.columnReset(resets.next())
+	for i, more := 0, true; more && len(buf) < maxBuckets; i++ {
+		limit, remaining, used := limits.column(), remainings.column(), useds.column()
+		// The limits that follow a counted one, with no count of their own, are policies.
+		more = remainings.more() || useds.more() || remaining == "" && used == "" && limits.more()
+		reset := g.reset
+		if i > 0 || more || !reset.Stated() {
+			reset = g.columnReset(resets.column())
 		}
 		if b := g.column(limit, remaining, used, reset); g.credible(&b) {
 			buf = add(buf, &b)
 		}
-		if last || len(buf) == maxBuckets {
-			return buf
-		}
-		limit, remaining, used = limits.next(), nextRemaining, nextUsed
 	}
+	return buf
 }
 
 func (g *group) columnReset(item string) Moment {

@@ -11,11 +11,15 @@ package dialect
 
 import "time"
 
-// Units that the caller treats specially. Any other unit, such as "tokens",
+// Units that the caller treats specially. Any other unit, such as "points",
 // is reported as the server spells it.
 const (
 	Requests   = "requests"
 	Concurrent = "concurrent-requests"
+	// Tokens are those of a language model's input and output together.
+	Tokens       = "tokens"
+	InputTokens  = "input-tokens"
+	OutputTokens = "output-tokens"
 )
 
 const (

@@ -24,6 +24,7 @@ type document []leaf
 
 type leaf struct {
 	key, parent string // squashed; the items of an array have the array's key
+	label       string // parent as the server spells it, in JSON
 	value       string // numbers and booleans too, as written
 	depth       int
 	object      int // the same for the members of one object
@@ -85,9 +86,9 @@ func parseJSON(text string) document {
 		return nil
 	}
 	type container struct {
-		key, parent string
-		object      int
-		isObject    bool
+		leaf
+		name     string
+		isObject bool
 	}
 	var (
 		doc     document
@@ -95,7 +96,7 @@ func parseJSON(text string) document {
 		key     string
 		haveKey bool
 	)
-	open := []container{{key: "message"}}
+	open := []container{{leaf: leaf{key: "message"}}}
 	dec := json.NewDecoder(strings.NewReader(text))
 	dec.UseNumber()
 	for len(doc) < maxLeaves {
@@ -105,12 +106,12 @@ func parseJSON(text string) document {
 		}
 		in := open[len(open)-1]
 		if name, ok := token.(string); ok && in.isObject && !haveKey {
-			key, haveKey = squashKey(name), true
+			key, haveKey = name, true
 			continue
 		}
-		l := leaf{key: in.key, parent: in.parent, depth: len(open), object: in.object}
-		if haveKey {
-			l.key, l.parent, haveKey = key, in.key, false
+		l, name := in.leaf, in.name
+		if l.depth++; haveKey {
+			l.key, l.parent, l.label, name, haveKey = squashKey(key), in.key, in.name, key, false
 		}
 		switch t := token.(type) {
 		case json.Delim:
@@ -118,7 +119,8 @@ func parseJSON(text string) document {
 				open = open[:len(open)-1]
 			} else {
 				objects++
-				open = append(open, container{l.key, l.parent, objects, t == '{'})
+				l.object = objects
+				open = append(open, container{l, name, t == '{'})
 			}
 		case string:
 			l.value = t

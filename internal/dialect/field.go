@@ -47,6 +47,10 @@ func classify(header string) *field {
 
 	words := strings.FieldsFunc(wordBreaks.Replace(lower), func(r rune) bool { return r == '-' })
 	words = f.takeRole(f.takeAnchor(words))
+	slots := slices.ContainsFunc(words, func(w string) bool { return concurrencyWords[w] })
+	if slots {
+		words = f.takeOccupancy(words)
+	}
 	traffic := f.sure || slices.ContainsFunc(words, func(w string) bool { return requestWords[w] })
 	if f.role == roleNone || slices.ContainsFunc(words, func(w string) bool { return waitWords[w] || foreignWords[w] && !traffic }) {
 		return &field{header: header}
@@ -55,6 +59,10 @@ func classify(header string) *field {
 		f.scale = time.Millisecond
 	}
 	f.name = clean(strings.Join(f.takeQualifiers(words), "-"), maxName)
+	// Max-Concurrency and Monthly-Call-Limit can be nothing but limits on traffic.
+	if f.role == roleLimit || f.role == roleBare && f.complete {
+		f.sure = f.sure || slots || f.requests && f.window > 0
+	}
 
 	// A gateway and the service behind it may each report a budget of its own,
 	// told apart by nothing but spelling. Buckets that agree are merged later.
@@ -141,6 +149,20 @@ func (f *field) takeRole(words []string) []string {
 	return words
 }
 
+// takeOccupancy removes the words by which a name about concurrency counts the slots in use. With
+// none of those and no role, as in X-Concurrent-Threads, it may give the cap.
+func (f *field) takeOccupancy(words []string) []string {
+	rest := slices.DeleteFunc(words, func(w string) bool { return occupancyWords[w] })
+	switch {
+	case f.role > roleBare:
+	case len(rest) < len(words):
+		f.role = roleUsed
+	default:
+		f.role = roleBare
+	}
+	return rest
+}
+
 // takeQualifiers notes the unit and the window in words, and returns the words
 // that set this budget apart from others.
 func (f *field) takeQualifiers(words []string) []string {
@@ -163,6 +185,9 @@ func (f *field) takeQualifiers(words []string) []string {
 			kept = append(kept, f.qualify(word, previous))
 		}
 		previous = word
+	}
+	if i := slices.IndexFunc(words, func(w string) bool { return tokenUnits[w] != "" }); i >= 0 && f.unit == Tokens {
+		f.unit = tokenUnits[words[i]]
 	}
 	return kept
 }
@@ -202,7 +227,7 @@ func (f *field) qualify(word, previous string) string {
 			f.unit = previous + "-" + word
 		}
 	case word == "token" && f.sure && !credentialWords[previous]:
-		f.unit = "tokens"
+		f.unit = Tokens
 	case word == "api":
 		f.likely = true
 	case word == "qps" || word == "rps":

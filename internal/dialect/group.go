@@ -98,7 +98,8 @@ func (g *group) credible(b *Bucket) bool {
 	case g.sure:
 		return b.Limit != unstated || b.Remaining != unstated || b.Reset.After > 0 || !b.Reset.At.IsZero()
 	case g.likely:
-		return b.Remaining != unstated
+		// Beside what remains, a bare X-Concurrent-Requests may be the slots in use.
+		return b.Remaining != unstated && (b.Unit != Concurrent || b.Limit == unstated || b.Remaining <= b.Limit)
 	default:
 		return b.Remaining != unstated && b.Limit != unstated && (b.Reset.Stated() || b.Unit != Requests)
 	}

@@ -20,11 +20,13 @@ type Limits struct {
 
 var errNoLimits = errors.New("the response lists no rate limits")
 
-// ReadLimits reads a body that lists budgets by class, and a team's ceiling:
+// ReadLimits reads a body that lists budgets, and perhaps a team's ceiling. Each is an object that is
+// named by a member, or else by its own key:
 //
 //	{"data": {
 //		"buckets": [{"class": "read", "limit": 1000, "remaining": 994, "reset": 1782192000}],
 //		"team_ceiling": {"limit": 5000, "remaining": 4980, "reset": 1782192000}}}
+//	{"resources": {"core": {"limit": 5000, "remaining": 4999, "reset": 1782192000}}}
 //
 // It is as tolerant of encodings as ReadRefusal, and fails when it finds no budget.
 func ReadLimits(h http.Header, body []byte) (Limits, error) {
@@ -32,20 +34,31 @@ func ReadLimits(h http.Header, body []byte) (Limits, error) {
 	doc := parseDocument(decodeBody(hdrs, body))
 	limits := Limits{RequestID: clean(cmp.Or(doc.first("requestid"), hdrs.requestID()), maxLabel)}
 
-	var seen []int
+	seen := make(map[int]bool)
+	depths := make(map[string]int) // of the budgets, by name
 	for _, l := range doc {
-		team := l.parent == "teamceiling"
-		if !team && l.parent != "buckets" || slices.Contains(seen, l.object) {
+		if seen[l.object] {
 			continue
 		}
-		seen = append(seen, l.object)
-		switch b := objectBucket(doc.members(l.object)); {
+		seen[l.object] = true
+		b := objectBucket(doc.members(l.object))
+		// Where nothing says that an object is a budget, a limit could be on a page's length.
+		listed := l.parent == "buckets" && b.Named
+		whole := b.Limit != unstated && b.Remaining != unstated && (b.Reset.Stated() || b.Window > 0)
+		if !b.Named {
+			b.setName(strings.ToLower(l.label))
+		}
+		switch {
 		case b.Limit == unstated && b.Remaining == unstated:
-		case team:
+		case l.parent == "teamceiling":
 			b.setName("team")
 			limits.Team = &b
-		case b.Named && !hasNamesake(limits.Buckets, &b):
-			limits.Buckets = add(limits.Buckets, &b)
+		case (listed || whole) && !hasNamesake(limits.Buckets, &b):
+			// An object further out with the same figures only repeats this one.
+			limits.Buckets = append(slices.DeleteFunc(limits.Buckets, func(o Bucket) bool {
+				return depths[o.Name] < l.depth && o.Limit == b.Limit && o.Remaining == b.Remaining && o.Reset == b.Reset
+			}), b)
+			depths[b.Name] = l.depth
 		}
 	}
 	if len(limits.Buckets) == 0 && limits.Team == nil {
@@ -59,9 +72,10 @@ func objectBucket(object document) Bucket {
 		Unit:      Requests,
 		Limit:     parseCount(object.first("limit")),
 		Remaining: parseCount(object.first("remaining")),
-		Reset:     parseMoment(object.first("reset"), 0),
+		Reset:     object.reset(),
 		Window:    object.window(),
 	}
+	b.setUsed(parseCount(object.first("used")))
 	b.setName(strings.ToLower(object.first("class", "name")))
 	return b
 }

@@ -35,9 +35,26 @@ func TestReadLimitsSkipsWhatItCannotUse(t *testing.T) {
 }
 
 func TestReadLimitsRejectsOtherBodies(t *testing.T) {
-	for _, body := range []string{"", "ok", "<html></html>", `{"data": {"buckets": []}}`, `{"limit": 5}`} {
+	for _, body := range []string{"", "ok", "<html></html>", `{"data": {"buckets": []}}`, `{"limit": 5}`, `{"paging": {"limit": 5, "remaining": 80}}`} {
 		if _, err := ReadLimits(nil, []byte(body)); !errors.Is(err, errNoLimits) {
 			t.Errorf("%q: error = %v, want %v", body, err, errNoLimits)
+		}
+	}
+}
+
+func TestReadLimitsNamesABudgetByItsKey(t *testing.T) {
+	for body, want := range map[string]string{
+		`{"resources": {
+			"core": {"limit": 60, "used": 0, "remaining": 60, "reset": 1772370000},
+			"graphql": {"limit": 60, "used": 0, "remaining": 60, "reset": 1772370000},
+			"code_search": {"limit": 10, "used": 3, "remaining": 7, "reset": 1772366460}},
+		"rate": {"limit": 60, "used": 0, "remaining": 60, "reset": 1772370000}}`: "[core]: 60/60, reset 1h0m0s | [graphql]: 60/60, reset 1h0m0s | [code_search]: 7/10, reset 1m0s",
+		`{"resources": {"users": {"/users/show": {"limit": 9, "remaining": 8, "reset": 1772366460}}}}`: "[/users/show]: 8/9, reset 1m0s",
+		`{"limits": [{"name": "Search", "limit": 9, "used": 1, "window": "1m"}]}`:                      "[search]: 8/9, per 1m0s",
+		`{"limit": 9, "remaining": 8, "reset_in": 5}`:                                                  "8/9, reset 5s",
+	} {
+		if limits, err := ReadLimits(nil, []byte(body)); err != nil || describe(limits.Buckets) != want {
+			t.Errorf("%s:\n got %s, %v\nwant %s", body, describe(limits.Buckets), err, want)
 		}
 	}
 }

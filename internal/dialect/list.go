@@ -14,22 +14,27 @@ type list struct {
 	taken int
 }
 
-// next returns the next item, or "" after the last.
-func (l *list) next() string {
-	for l.taken < maxItems {
-		if l.rest == "" {
-			if len(l.lines) == 0 {
-				return ""
-			}
-			l.rest, l.lines = l.lines[0], l.lines[1:]
-		}
-		var item string
-		if item, l.rest = cutUnquoted(l.rest, ','); item != "" {
-			l.taken++
-			return item
-		}
+func (l *list) more() bool { return l.taken < maxItems && (l.rest != "" || len(l.lines) > 0) }
+
+// column returns the next item, even if it is empty: in ",20" the figure is the second budget's.
+func (l *list) column() (item string) {
+	if !l.more() {
+		return ""
 	}
-	return ""
+	if l.rest == "" {
+		l.rest, l.lines = l.lines[0], l.lines[1:]
+	}
+	item, l.rest = cutUnquoted(l.rest, ',')
+	l.taken++
+	return item
+}
+
+// next returns the next item that is not empty, or "" after the last.
+func (l *list) next() (item string) {
+	for item == "" && l.more() {
+		item = l.column()
+	}
+	return item
 }
 
 // cutUnquoted splits s at the first sep outside quotes, and trims what is before it.

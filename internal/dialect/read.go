@@ -50,7 +50,8 @@ func Read(h http.Header, buf []Bucket) (r Reading) {
 		r.Date = readDate(date.values[0])
 	}
 	if age.field != nil {
-		if d, ok := parseDecimal(age.value()); ok {
+		members := age.list() // RFC 9111 has the first count.
+		if d, ok := parseDecimal(members.next()); ok {
 			r.Age = d.times(time.Second)
 		}
 	}

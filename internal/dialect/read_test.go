@@ -83,6 +83,26 @@ var unlistedDialects = []headerCase{
 		"ms-burst-xrm: 5999/? | ms-runtime-xrm: 1199/? runtime"},
 	{"Zuora", "Concurrency-Limit-Limit: 40\nConcurrency-Limit-Remaining: 39\nConcurrency-Limit-Type: Default", "concurrency: 39/40 concurrent-requests"},
 
+	{"Cohere", "X-Endpoint-Monthly-Call-Limit: 500\nX-Trial-Endpoint-Call-Limit: 20\nX-Trial-Endpoint-Call-Remaining: 7",
+		"endpoint-month: ?/500, per 720h0m0s | trial-endpoint: 7/20"},
+	{"Anthropic", `
+		anthropic-ratelimit-input-tokens-remaining: 30
+		anthropic-ratelimit-output-tokens-remaining: 8
+		anthropic-ratelimit-tokens-remaining: 38`,
+		"anthropic-input-tokens: 30/? input-tokens | anthropic-output-tokens: 8/? output-tokens | anthropic-tokens: 38/? tokens"},
+	{"tokens by other names", "x-ratelimit-remaining-tokens-prompt: 30\nx-ratelimit-remaining-tokens-generated: 8\nx-ratelimit-remaining-completion-tokens: 7",
+		"completion-tokens: 7/? output-tokens | tokens-generated: 8/? output-tokens | tokens-prompt: 30/? input-tokens"},
+
+	// Caps on requests in flight.
+	{"APIFreaks", "X-Concurrent-Threads: 5\nX-Concurrent-Threads-Active: 2", "concurrent-threads: 3/5 concurrent-requests"},
+	{"ElevenLabs", "maximum-concurrent-requests: 5\ncurrent-concurrent-requests: 2", "concurrent: 3/5 concurrent-requests"},
+	{"Scrapfly", "X-Scrapfly-Account-Concurrent-Usage: 2\nX-Scrapfly-Account-Remaining-Concurrent-Usage: 3",
+		"scrapfly-account-concurrent: 3/5 concurrent-requests"},
+	{"ZenRows", "Concurrency-Limit: 5\nConcurrency-Remaining: 3", "concurrency: 3/5 concurrent-requests"},
+	{"a cap alone", "X-Max-Concurrency: 5", "concurrency: ?/5 concurrent-requests"},
+	{"slots in use", "X-Parallel-Requests-Limit: 5\nX-Parallel-Requests-In-Use: 5", "parallel: 0/5 concurrent-requests"},
+	{"a count beside a cap", "X-Concurrent-Requests: 2\nX-Concurrent-Requests-Max: 5", "concurrent: ?/5 concurrent-requests"},
+
 	// The window in a value.
 	{"Mapbox", "X-Rate-Limit-Interval: 60\nX-Rate-Limit-Limit: 600\nX-Rate-Limit-Reset: 1772366430", "?/600, reset 30s, per 1m0s"},
 	{"Crossref", "X-Rate-Limit-Limit: 5\nX-Rate-Limit-Interval: 1s\nX-Concurrency-Limit: 1", "?/5, per 1s | concurrency: ?/1 concurrent-requests"},
@@ -132,6 +152,8 @@ var unlistedDialects = []headerCase{
 	{"Path of Exile", "X-Rate-Limit-Ip: 8:10:60,15:60:120\nX-Rate-Limit-Ip-State: 2:60:0,1:10:0\nX-Rate-Limit-Policy: trade",
 		"ip-10s: 7/8, per 10s | ip-minute: 13/15, per 1m0s"},
 	{"Strava's read budget", "X-ReadRateLimit-Limit: 100,1000\nX-ReadRateLimit-Usage: 1,20", "read: 99/100 | read-2: 980/1000"},
+	{"Strava's empty usage", "X-ReadRateLimit-Limit: 300,3000\nX-ReadRateLimit-Usage: ,", "read: ?/300 | read-2: ?/3000"},
+	{"an empty first column", "X-RateLimit-Limit: 300,3000\nX-RateLimit-Usage: ,20", "?/300 | 2: 2980/3000"},
 	{"headers that a proxy repeats", "X-RateLimit-Limit: 60\nX-RateLimit-Limit: 60\nX-RateLimit-Remaining: 5\nX-RateLimit-Remaining: 5", "5/60"},
 	{"a gateway and a service", "X-RateLimit-Limit: 60\nX-RateLimit-Remaining: 5\nRateLimit-Limit: 900\nRateLimit-Remaining: 800", "800/900 | 2: 5/60"},
 }
@@ -160,6 +182,10 @@ func TestOtherHeadersAreNotBudgets(t *testing.T) {
 		"X-Exchange-Rate: 1.08\nX-Sample-Rate: 100\nX-Delimiter: 5",
 		"X-RateLimit-Cost: 3\nX-RateLimit-Delay: 1.5\nX-RateLimit-NearLimit: true\nX-RateLimit-Next-Available: 1772366460",
 		"X-Sentry-Rate-Limits: 60:transaction:key, 2700:default;error:organization",
+		"X-Concurrent-Requests: 1",
+		"X-Concurrent-Requests: 1\nX-Concurrent-Requests-Remaining: 9",
+		"X-Concurrent-Threads-Active: 1",
+		"X-Max-Concurrent-Sessions: 1\nX-Max-Parallel-Uploads: 2",
 		"X-MBX-USED-WEIGHT-1M: 12",
 		`X-App-Usage: {"call_count":28,"total_time":25}`,
 		"Access-Control-Expose-Headers: X-RateLimit-Limit, X-RateLimit-Remaining",
@@ -224,6 +250,8 @@ func TestDateAndAge(t *testing.T) {
 		{"Date: Sun, 01 Mar 2026 12:00:00 GMT\nAge: 30", noon, 30 * time.Second},
 		{"Date: Sunday, 01-Mar-26 12:00:00 GMT", noon, 0},
 		{"Date: Mon, 30 Feb 2026 12:00:00 GMT\nAge: -5", time.Time{}, 0},
+		{"Age: 3000, 10", time.Time{}, 3000 * time.Second},
+		{"Age: 0\nAge: 10", time.Time{}, 0},
 		{"Date: 1772366400\nAge: soon", time.Time{}, 0},
 	} {
 		if r := Read(parseHeaders(c.headers), nil); !r.Date.Equal(c.date) || r.Age != c.age {

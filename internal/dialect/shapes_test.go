@@ -6,7 +6,7 @@ import (
 )
 
 var unitCases = []headerCase{
-	{"calls on a trial", "X-Trial-Call-Limit: 30\nX-Trial-Call-Remaining: 4\nX-Monthly-Call-Limit: 900", "trial: 4/30"},
+	{"calls on a trial", "X-Trial-Call-Limit: 30\nX-Trial-Call-Remaining: 4\nX-Monthly-Call-Limit: 900", "month: ?/900, per 720h0m0s | trial: 4/30"},
 	{"days of a trial", "X-Trial-Days-Limit: 30\nX-Trial-Days-Remaining: 4", ""},
 	{"stored documents", "X-Documents-Limit: 30\nX-Documents-Remaining: 0", ""},
 	{"audio by the hour", "X-RateLimit-Limit-Audio-Seconds-Hour: 900\nX-RateLimit-Remaining-Audio-Seconds-Hour: 850",

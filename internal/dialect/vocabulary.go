@@ -63,7 +63,9 @@ var (
 
 	requestWords = wordSet("request requests req reqs call calls hits")
 
-	concurrencyWords = wordSet("concurrent concurrency inflight parallel")
+	concurrencyWords = wordSet("concurrent concurrency inflight parallel parallelism simultaneous")
+
+	occupancyWords = wordSet("active current usage use running")
 
 	// unitWords name what a budget counts.
 	unitWords = wordSet(`tokens complexity points credits cost weight units bytes characters images errors runtime
@@ -88,6 +90,12 @@ var (
 		session sessions password login attempts trial license seats cache retries redirects
 		documents words kb mb gb`)
 )
+
+// tokenUnits has the words that confine a budget of tokens to one side of a model's work.
+var tokenUnits = map[string]string{
+	"input": InputTokens, "prompt": InputTokens,
+	"output": OutputTokens, "completion": OutputTokens, "generated": OutputTokens,
+}
 
 func wordSet(words string) map[string]bool {
 	set := make(map[string]bool)
@@ -120,7 +128,7 @@ var wordBreaks = strings.NewReplacer(
 	"remaining", "-remaining-",
 	"resets", "-reset-", "reset", "-reset-",
 	"quota", "-quota-",
-	"concurrent", "-concurrent-", "in-flight", "-inflight-",
+	"concurrency", "-concurrency-", "concurrent", "-concurrent-", "in-flight", "-inflight-",
 	"burst-capacity", "-capacity-",
 	"fill-rate", "-fillrate-", "refill-rate", "-fillrate-", "replenish-rate", "-fillrate-",
 )

@@ -2,11 +2,20 @@ package dialect
 
 import (
 	"cmp"
+	"net/http"
 	"regexp"
 	"slices"
 	"strings"
 	"time"
 )
+
+// ReadWait returns the wait that a response asks for although it is no refusal, such as a 503 while
+// a model loads. The arguments are as for [ReadRefusal].
+func ReadWait(h http.Header, body []byte, r Reading, now time.Time) (wait time.Duration, stated bool) {
+	resp := newResponse(0, h, body, r, now)
+	m := resp.statedWait()
+	return m.Until(resp.now), m.Stated()
+}
 
 // statedWait returns the wait that the response asks for. A wait of zero
 // yields to a later one, which is often the same wait before rounding.
@@ -25,7 +34,7 @@ func (r *response) statedWait() Moment {
 
 // waitName matches the squashed names of headers and fields that hold a wait.
 // Its group is the unit, or in a header the name of the limiter.
-var waitName = regexp.MustCompile(`(?:retry(?:after|in|delay|at)|tryagain(?:in|after|at)|ratelimitnext(?:available|allowed)?|^backoff|^wait(?:time)?|^cooldown)(?:in)?(.*)$`)
+var waitName = regexp.MustCompile(`(?:retry(?:after|in|delay|at)|tryagain(?:in|after|at)|ratelimitnext(?:available|allowed)?|^backoff|^(?:estimated)?wait(?:time)?|^estimatedtime|^cooldown)(?:in)?(.*)$`)
 
 // headerWaits returns the waits in headers: those in milliseconds, then
 // Retry-After, then its imitations.
@@ -137,6 +146,9 @@ func (r *response) bodyReset() time.Duration {
 	if parseCount(r.body.first("remaining")) > 0 {
 		return 0
 	}
-	reset := r.body.first("resetin", "resetsin", "resetafter", "resetinseconds", "resetsinseconds", "reset", "resetat", "resetsat", "resettime")
-	return parseMoment(reset, 0).Until(r.now)
+	return r.body.reset().Until(r.now)
+}
+
+func (d document) reset() Moment {
+	return parseMoment(d.first("resetin", "resetsin", "resetafter", "resetinseconds", "resetsinseconds", "reset", "resetat", "resetsat", "resettime"), 0)
 }
