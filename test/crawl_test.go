@@ -137,7 +137,7 @@ func TestRobotsFileThatMeansNoDelay(t *testing.T) {
 		"failing":            {reply: reply{status: http.StatusInternalServerError, body: tenSeconds.body}},
 		"unreachable":        {reply: reply{err: io.EOF}},
 		"HTML":               {reply: reply{body: "<html>\n" + tenSeconds.body}},
-		"over 500 KiB":       {reply: reply{body: tenSeconds.body + strings.Repeat("#", 500<<10)}},
+		"beyond 500 KiB":     {reply: reply{body: strings.Repeat("#", 500<<10) + "\n" + tenSeconds.body}},
 		"endless":            {reply: reply{stream: endless{}}},
 		"slow":               {delayed(tenSeconds, time.Hour), 5 * time.Second},
 		"stalled midway":     {reply{body: tenSeconds.body, stalls: true}, 5 * time.Second},

@@ -7,6 +7,7 @@
 package robots
 
 import (
+	"cmp"
 	"io"
 	"iter"
 	"math"
@@ -27,24 +28,31 @@ const (
 	maxDelay = keepFile
 )
 
-// Read returns the delay that a file asks of an agent, or else of "*", or else 0. Of several for
-// the same agent the longest counts. A file that is HTML, or over 500 KiB, asks for none.
+// Read returns the delay that a file asks of an agent, or 0. The groups that name the agent replace
+// those for "*", and of several delays in them the longest counts. Only the whole lines in the
+// first 500 KiB are read, and an HTML page asks for none.
 //
 // It fails only if r does.
 func Read(r io.Reader, agent string) (time.Duration, error) {
 	file, err := io.ReadAll(io.LimitReader(r, maxSize+1))
-	if err != nil || len(file) > maxSize {
+	if err != nil {
 		return 0, err
 	}
-	text := decode(file)
+	text := strings.ToLower(decode(file))
+	if len(file) > maxSize {
+		text = text[:strings.LastIndexAny(text, lineEnds)+1]
+	}
 	if isHTML(text) {
 		return 0, nil
 	}
-	if delay, ok := delayFor(Name(agent), text); ok {
-		return delay, nil
+	ours := append(names(agent), Name(agent), "*")
+	delays := delaysFor(ours, text)
+	for _, name := range ours {
+		if delay, ok := delays[name]; ok {
+			return delay, nil
+		}
 	}
-	delay, _ := delayFor("*", text)
-	return delay, nil
+	return 0, nil
 }
 
 // decode returns a file as UTF-8. All that we look for is ASCII, which legacy code pages keep,
@@ -58,83 +66,107 @@ func decode(file []byte) string {
 	return strings.ToValidUTF8(padding.Replace(string(file)), " ")
 }
 
-// isHTML reports whether a file is a page: it starts with a tag, or a line of it opens a document,
-// as after a script's warning. Its Content-Type is no guide, since real files are mislabelled too.
+// isHTML reports whether a line of a file opens a page. Its Content-Type is no guide, since real
+// files are mislabelled too.
 func isHTML(text string) bool {
 	for line := range lines(text) {
-		line = strings.ToLower(strings.TrimSpace(line))
-		if strings.HasPrefix(line, "<html") || strings.HasPrefix(line, "<!doctype html") {
+		if line = strings.TrimSpace(line); strings.HasPrefix(line, "<") && pageTag.MatchString(line) {
 			return true
 		}
 	}
-	return strings.HasPrefix(strings.TrimSpace(text), "<")
+	return false
 }
+
+var pageTag = regexp.MustCompile(`<(?:!doctype html|html|head|body)\b`)
+
+const lineEnds = "\r\n"
 
 func lines(text string) iter.Seq[string] {
-	return strings.FieldsFuncSeq(text, func(r rune) bool { return r == '\n' || r == '\r' })
+	return strings.FieldsFuncSeq(text, func(r rune) bool { return strings.ContainsRune(lineEnds, r) })
 }
 
-// delayFor returns the longest delay in the groups that name an agent.
-func delayFor(name, text string) (delay time.Duration, found bool) {
+// delaysFor returns the longest delay for each of the names that has a group.
+func delaysFor(names []string, text string) map[string]time.Duration {
 	var (
-		ours    bool // the group names the agent
-		heading bool // the group has had no rule yet, so another agent joins it
+		delays  = make(map[string]time.Duration)
+		group   = make(map[string]bool) // those of names that it has
+		heading bool                    // it has had no rule yet, so another agent joins it
 	)
 	for line := range lines(text) {
-		switch key, value := record(line); key {
-		case "useragent":
-			named := slices.ContainsFunc(strings.Split(value, ","), func(agent string) bool { return Name(agent) == name })
-			ours, heading = named || ours && heading, true
-		case "crawldelay":
-			if d, ok := seconds(value); ok && ours {
-				delay, found = max(delay, d), true
-			}
-			heading = false
-		case "allow", "disallow":
-			heading = false
+		key, value := record(line)
+		if key == agentKey && !heading {
+			clear(group)
 		}
+		var delay time.Duration
+		switch key {
+		case otherKey:
+			continue
+		case agentKey:
+			for agent := range strings.SplitSeq(value, ",") {
+				if name := Name(agent); slices.Contains(names, name) {
+					group[name] = true
+				}
+			}
+		case delayKey:
+			delay = parseDelay(value)
+		}
+		for name := range group {
+			delays[name] = max(delays[name], delay)
+		}
+		heading = key == agentKey
 	}
-	return delay, found
+	return delays
 }
 
-var separators = strings.NewReplacer("-", "", "_", "", " ", "")
+// A key is the kind of a line.
+type key uint8
 
-// record splits a line. The key is in lower case, and has no separators.
-func record(line string) (key, value string) {
+const (
+	otherKey key = iota
+	agentKey
+	delayKey
+	ruleKey
+)
+
+// recordStart has a group for each key. Like Google's parser, it allows for common misspellings
+// and for a colon that was forgotten.
+var recordStart = regexp.MustCompile(`^(?:(user[\pP\pZ]*agents?)|(crawl[\pP\pZ]*delay)|(allow|diss?all?[oa]w|diasllow))(?:([\s\pZ]*[:：=;])|[\s\pZ]|$)`)
+
+// record splits a line that is in lower case.
+func record(line string) (key, string) {
 	line, _, _ = strings.Cut(line, "#")
-	key, value, _ = strings.Cut(strings.ToLower(line), ":")
-	return separators.Replace(strings.TrimSpace(key)), strings.TrimSpace(value)
+	line = strings.TrimSpace(line)
+	m := recordStart.FindStringSubmatch(line)
+	if m == nil {
+		return otherKey, ""
+	}
+	k := key(slices.IndexFunc(m[1:], func(s string) bool { return s != "" }) + 1)
+	value, colon := strings.TrimSpace(line[len(m[0]):]), m[4] != ""
+	if !colon && k != delayKey && len(strings.Fields(value)) > 1 {
+		return otherKey, "" // a sentence
+	}
+	return k, value
 }
 
-// remark matches what a User-Agent has beside its products: a comment, or a URL.
-var remark = regexp.MustCompile(`\([^)]*\)|\s\+?https?:\S*`)
+var (
+	delayValue = regexp.MustCompile(`^["'“‘+]?(\d*[.,]?\d+(?:e[+-]?\d+)?)([.,]\d)?[\s\pZ]*([a-z]*)`)
+	delayUnits = map[string]time.Duration{
+		"ms": time.Millisecond, "msec": time.Millisecond, "millisecond": time.Millisecond,
+		"m": time.Minute, "min": time.Minute, "minute": time.Minute,
+		"h": time.Hour, "hr": time.Hour, "hour": time.Hour,
+	}
+)
 
-// Name returns the name by which a file addresses an agent, or "" if it has none. It is "mybot" for
-// "MyBot" and "MyBot/1.0 (+https://example.com)", and for the two ways to pose as a browser:
-// "Mozilla/5.0 (compatible; MyBot/1.0)" and "Mozilla/5.0 (X11; Linux) MyBot/1.0".
-func Name(agent string) string {
-	agent = strings.ToLower(agent)
-	if _, rest, disguised := strings.Cut(agent, "compatible;"); disguised {
-		agent = rest
-	} else if strings.HasPrefix(agent, "mozilla/") {
-		products := strings.Fields(remark.ReplaceAllString(agent, " "))
-		agent = products[len(products)-1]
+// parseDelay reads a delay such as "10", "0.5", "0,5", "10 seconds" or "2 min", or returns 0.
+func parseDelay(value string) time.Duration {
+	m := delayValue.FindStringSubmatch(value)
+	if m == nil || m[2] != "" {
+		return 0
 	}
-	agent = strings.TrimSpace(agent)
-	if end := strings.IndexAny(agent, "/ \t;()"); end >= 0 {
-		return agent[:end]
+	n, err := strconv.ParseFloat(strings.Replace(m[1], ",", ".", 1), 64)
+	if err != nil {
+		return 0
 	}
-	return agent
-}
-
-// seconds reads a delay such as "10", "0.5", "0,5" or "10 seconds".
-func seconds(value string) (time.Duration, bool) {
-	for _, unit := range [...]string{"seconds", "second", "secs", "sec", "s"} {
-		value = strings.TrimSuffix(value, unit)
-	}
-	n, err := strconv.ParseFloat(strings.Replace(strings.TrimSpace(value), ",", ".", 1), 64)
-	if err != nil || math.IsNaN(n) || math.IsInf(n, 0) || n < 0 {
-		return 0, false
-	}
-	return time.Duration(math.Round(min(n, maxDelay.Seconds()) * float64(time.Second))), true
+	unit := cmp.Or(delayUnits[m[3]], delayUnits[strings.TrimSuffix(m[3], "s")], time.Second)
+	return time.Duration(math.Round(min(n*float64(unit), float64(maxDelay))))
 }

@@ -27,25 +27,36 @@ func TestGroups(t *testing.T) {
 	for file, want := range map[string]time.Duration{
 		"":                             0,
 		"User-agent: *|Crawl-delay: 2": 2,
-		"User-agent: *|Crawl-delay: 9|User-agent: MyBot|Crawl-delay: 2":     2,
-		"User-agent: mybot/2.0|Crawl-delay: 2|User-agent: *|Crawl-delay: 9": 2,
-		"User-agent: *|Crawl-delay: 9|User-agent: MyBot|Crawl-delay: 0":     0,
-		"User-agent: *|Crawl-delay: 2|User-agent: MyBot|Disallow: /x":       2,
-		"User-agent: *|Crawl-delay: 2|User-agent: MyBot|Crawl-delay: soon":  2,
-		"User-agent: MyBot||User-agent: Other|Crawl-delay: 2":               2,
-		"User-agent: Other, MyBot|Crawl-delay: 2":                           2,
-		"User-agent: MyBot|Disallow:|User-agent: Other|Crawl-delay: 9":      0,
-		"User-agent: MyBot|Crawl-delay: 2|User-agent: Other|Crawl-delay: 9": 2,
-		"User-agent: MyBot|Crawl-delay: 2|User-agent: MyBot|Crawl-delay: 1": 2,
-		"User-agent: Bot|User-agent: MyBot2|User-agent:|Crawl-delay: 9":     0,
-		"Crawl-delay: 9|User-agent: *|Disallow: /":                          0,
-		"Disallow: /|what is this|User-agent: *|Sitemap: /s|Crawl-delay: 2": 2,
-		"User-agent: * # all|# Crawl-delay: 9|Crawl-delay: 2#9":             2,
-		"\tUSER AGENT :*|  crawldelay\t:\t2  ":                              2,
-		" |<!DOCTYPE html><pre>|User-agent: *|Crawl-delay: 9|</pre>":        0,
-		"Warning: no cache|<HTML>|User-agent: *|Crawl-delay: 9|</HTML>":     0,
-		"User-agent: *|Crawl-delay: 2|<!-- served from a cache -->":         2,
-		"# <html> is not served here|User-agent: *|Crawl-delay: 2":          2,
+		"User-agent: *|Crawl-delay: 9|User-agent: MyBot|Crawl-delay: 2":       2,
+		"User-agent: mybot/2.0|Crawl-delay: 2|User-agent: *|Crawl-delay: 9":   2,
+		"User-agent: *|Crawl-delay: 9|User-agent: MyBot|Crawl-delay: 0":       0,
+		"User-agent: *|Crawl-delay: 2|User-agent: MyBot|Disallow: /x":         0,
+		"User-agent: *|Crawl-delay: 2|User-agent: MyBot|Crawl-delay: soon":    0,
+		"User-agent: MyBot||User-agent: Other|Crawl-delay: 2":                 2,
+		"User-agent: Other, MyBot|Crawl-delay: 2":                             2,
+		"User-agent: MyBot|Disallow:|User-agent: Other|Crawl-delay: 9":        0,
+		"User-agent: MyBot|Crawl-delay: 2|User-agent: Other|Crawl-delay: 9":   2,
+		"User-agent: MyBot|Crawl-delay: 2|User-agent: MyBot|Crawl-delay: 1":   2,
+		"User-agent: Bot|User-agent: MyBot2|User-agent:|Crawl-delay: 9":       0,
+		"Crawl-delay: 9|User-agent: *|Disallow: /":                            0,
+		"Disallow: /|what is this|User-agent: *|Sitemap: /s|Crawl-delay: 2":   2,
+		"User-agent: * # all|# Crawl-delay: 9|Crawl-delay: 2#9":               2,
+		"\tUSER AGENT :*|  crawldelay\t:\t2  ":                                2,
+		" |<!DOCTYPE html><pre>|User-agent: *|Crawl-delay: 9|</pre>":          0,
+		"Warning: no cache|<HTML>|User-agent: *|Crawl-delay: 9|</HTML>":       0,
+		"User-agent: *|Crawl-delay: 2|<!-- served from a cache -->":           2,
+		"User-agent: *|Crawl-delay: 9|User-agent: MyBot":                      0,
+		"<br /><b>Notice</b>: no cache|User-agent: *|Crawl-delay: 2":          2,
+		"User-agent *|Crawl-delay 2":                                          2,
+		"User–Agents = “MyBot”|Crawl_Delay： 2;":                               2,
+		"User-agent: * Disallow: /x|Crawl-delay: 2":                           2,
+		"User-agent: *bot|Crawl-delay: 9":                                     0,
+		"User-agent: MyBot*|Crawl-delay: 2":                                   2,
+		"User-agent: MyBot|Dissallow: /x|User-agent: Other|Crawl-delay: 9":    0,
+		"User-agent: MyBot|Disallow /x|User-agent: Other|Crawl-delay: 9":      0,
+		"User-agent: *|Allow: /|User agent strings are logged|Crawl-delay: 2": 2,
+		"User-agent: Mozilla/5.0 (compatible; MyBot/2.0)|Crawl-delay: 2":      2,
+		"# <html> is not served here|User-agent: *|Crawl-delay: 2":            2,
 	} {
 		for _, end := range []string{"\n", "\r\n", "\r"} {
 			wantDelay(t, file, strings.ReplaceAll(file, "|", end), "MyBot", want*time.Second)
@@ -54,13 +65,26 @@ func TestGroups(t *testing.T) {
 }
 
 func TestAgents(t *testing.T) {
-	const file = "User-agent: Mozilla\nCrawl-delay: 9\nUser-agent: My-Bot\nCrawl-delay: 2"
+	const file = "User-agent: Mozilla\nUser-agent: Scrapy\nCrawl-delay: 9\nUser-agent: My-Bot\nCrawl-delay: 2\nUser-agent: *\nCrawl-delay: 1"
 	for _, agent := range []string{
 		"my-bot", "MY-BOT/1.0", "My-Bot (+https://example.com)", "Mozilla/5.0 (compatible; My-Bot/1.0; +https://example.com)",
 		"Mozilla/5.0 (X11; Linux x86_64) Chrome/120.0 My-Bot/1.0 (a crawler)", "Mozilla/5.0 My-Bot +https://example.com",
+		"Mozilla/5.0 (X11; Linux) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/120.0 Safari/537.36 (My-Bot/1.0; +https://example.com)",
+		"Mozilla/5.0 AppleWebKit/537.36 (KHTML, like Gecko; compatible; My-Bot/1.0) Chrome/120.0 Safari/537.36",
+		"Mozilla/5.0 (Linux; Android 14; Pixel 8) My-Bot/1.0 Chrome/120.0 Mobile Safari/537.36",
+		"Go-http-client/1.1 (my-bot)", "My-Bot/1.0 Scrapy/2.11", "My-Bot/1.0+https://example.com",
 	} {
 		wantDelay(t, agent, file, agent, 2*time.Second)
 	}
+	for _, agent := range []string{
+		"Other/1.0 (much like My-Bot)", "Other (+https://my-bot/; my-bot@example.com)", "Mozilla/5.0 (compatible; Other)", "My-Bot-News",
+	} {
+		wantDelay(t, agent, file, agent, time.Second)
+	}
+}
+
+func TestAnAddressWillDoForAName(t *testing.T) {
+	wantDelay(t, "its own group", "User-agent: me@example.com\nCrawl-delay: 2", "Me@example.com", 2*time.Second)
 }
 
 func TestValues(t *testing.T) {
@@ -68,7 +92,8 @@ func TestValues(t *testing.T) {
 		"10": 10 * time.Second, "010": 10 * time.Second, "10s": 10 * time.Second, "10 Seconds": 10 * time.Second,
 		"0.5": time.Second / 2, ".5": time.Second / 2, "0,5": time.Second / 2, "1.001": 1001 * time.Millisecond,
 		"99999999999999999999": maxDelay, "1e300": maxDelay,
-		"": 0, "-5": 0, "NaN": 0, "Inf": 0, "1e400": 0, "1e-400": 0, "ten": 0, "500ms": 0, "1.2.3": 0,
+		"": 0, "-5": 0, "NaN": 0, "Inf": 0, "1e400": 0, "1e-400": 0, "ten": 0, "1.2.3": 0,
+		"500ms": time.Second / 2, "2 minutes": 2 * time.Minute, `"10"`: 10 * time.Second, "10.": 10 * time.Second, "10 // slow": 10 * time.Second,
 	} {
 		wantDelay(t, value, "User-agent: *\nCrawl-delay: "+value, "MyBot", want)
 	}
@@ -95,7 +120,11 @@ func TestSize(t *testing.T) {
 	const start = "User-agent: *\nCrawl-delay: 2\n"
 	largest := start + strings.Repeat("#", maxSize-len(start))
 	wantDelay(t, "500 KiB", largest, "MyBot", 2*time.Second)
-	wantDelay(t, "a byte more", largest+"#", "MyBot", 0)
+	wantDelay(t, "a byte more", largest+"#", "MyBot", 2*time.Second)
+	wantDelay(t, "a line beyond", largest+"\nCrawl-delay: 9\n", "MyBot", 2*time.Second)
+	const last = "\nCrawl-delay: 30"
+	wantDelay(t, "a line that is cut", largest[:maxSize-len(last)+1]+last+"0\n", "MyBot", 2*time.Second)
+	wantDelay(t, "a line that just fits", largest[:maxSize-len(last)]+last+"\n", "MyBot", 30*time.Second)
 }
 
 func TestFileThatIsCutShort(t *testing.T) {
