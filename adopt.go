@@ -13,7 +13,8 @@ import (
 
 	"github.com/hashicorp/go-retryablehttp"
 
-	"github.com/politely-go/politely/internal/resend"
+	"github.com/politely-go/politely/internal/attempt"
+	"github.com/politely-go/politely/internal/request"
 )
 
 // Adopt makes a go-retryablehttp client pace its requests, and returns the transport that does
@@ -59,31 +60,15 @@ type adoption struct {
 	handle  retryablehttp.ErrorHandler
 }
 
-// A refusalNote says, in the context of a response's request, which refusal the response is.
-type refusalNote struct {
-	resp    *http.Response // tells it from a note that came with a context which was used again
-	refusal *RateLimitError
-	madeUp  bool
-}
-
-type refusalKey struct{}
-
-func (n refusalNote) attach() { annotate(n.resp, refusalKey{}, n) }
-
-// noteOn returns the note on resp, which is zero unless resp is a refusal.
-func noteOn(resp *http.Response) refusalNote {
-	if resp != nil && resp.Request != nil {
-		if n, ok := resp.Request.Context().Value(refusalKey{}).(refusalNote); ok && n.resp == resp {
-			return n
-		}
-	}
-	return refusalNote{}
-}
+const (
+	noAdoptedRetries attempt.Obstacle = "no retries are left (RetryMax)"
+	policyForbids    attempt.Obstacle = "the retry policy says no (CheckRetry)"
+)
 
 // announce is the only hook that the client calls with the request before each attempt.
-func (a *adoption) announce(logger retryablehttp.Logger, req *http.Request, attempt int) {
+func (a *adoption) announce(logger retryablehttp.Logger, req *http.Request, retry int) {
 	if a.log != nil {
-		a.log(logger, req, attempt)
+		a.log(logger, req, retry)
 	}
 	a.attempts.expect(req)
 }
@@ -91,48 +76,46 @@ func (a *adoption) announce(logger retryablehttp.Logger, req *http.Request, atte
 // roundTrip sends req. If it is the client's, a refusal that may be retried comes as a response.
 func (a *adoption) roundTrip(req *http.Request) (*http.Response, error) {
 	own := a.attempts.arrive(req)
-	resp, err := a.transport.roundTrip(req)
+	resp, err := a.transport.loop.Do(req)
 	if own {
 		a.attempts.expectHop(resp)
 	}
-	e, ok := errors.AsType[*RateLimitError](err)
-	if !ok || !a.mayRetry(req, e, a.transport.maxWaitUnder(controlsOf(req.Context()))) {
-		return resp, err
+	e, ok := err.(*attempt.LimitError) //nolint:errorlint // The loop does not wrap it.
+	if beneath, stacked := errors.AsType[*RateLimitError](err); stacked {
+		e, ok = importError(beneath, time.Now()), true
+	}
+	if !ok || !a.mayRetry(req, e, a.allowance(req.Context()).MaxWait) {
+		return resp, exportError(err)
 	}
 	// The client's Timeout is for one attempt, so a wait that is too long for it can be had in between.
-	if e.StatusCode == 0 && (!own || e.obstacle != pastDeadline || a.client.HTTPClient.Timeout == 0 || e.RetryAfter == 0) {
-		return nil, err
+	if e.Status == 0 && (!own || e.Obstacle != attempt.PastDeadline || a.client.HTTPClient.Timeout == 0 || e.Wait == 0) {
+		return nil, exportError(err)
 	}
 	if !own {
-		retriable := *e // A hook may have kept e.
+		retriable := exportLimitError(e)
 		retriable.asResponse = func() *http.Response { return standIn(req, e) }
-		return nil, &retriable
+		return nil, retriable
 	}
 	resp = standIn(req, e)
-	refusalNote{resp, e, true}.attach()
+	attempt.MarkRefused(resp, e, true)
 	return resp, nil
 }
 
-// mayRetry reports whether a retry within room is safe, and can help.
-func (a *adoption) mayRetry(req *http.Request, e *RateLimitError, room time.Duration) bool {
-	switch {
-	case e.obstacle == permanent || e.obstacle == serverForbids || controlsOf(req.Context()).once:
-		return false
-	case e.leastWait() >= room || e.outlasts(room):
-		return false
-	case followsWrite(req): // The client would start again from the first hop.
-		return false
-	}
-	return e.StatusCode == 0 || a.client.PrepareRetry != nil || resend.SignatureOf(req) != resend.OneUse
+func (a *adoption) allowance(ctx context.Context) attempt.Allowance {
+	return a.transport.loop.AllowanceUnder(request.ControlsOf(ctx))
+}
+
+func (a *adoption) mayRetry(req *http.Request, e *attempt.LimitError, room time.Duration) bool {
+	return e.MayRetry(req, room, a.client.PrepareRetry != nil)
 }
 
 // standIn returns a refusal in the one form that go-retryablehttp knows.
-func standIn(req *http.Request, e *RateLimitError) *http.Response {
+func standIn(req *http.Request, e *attempt.LimitError) *http.Response {
 	header := e.Header.Clone()
 	if header == nil {
 		header = make(http.Header)
 	}
-	if wait := e.leastWait(); wait > 0 {
+	if wait := e.MinWait(); wait > 0 {
 		header.Set("Retry-After", strconv.FormatInt(int64((wait+time.Second-1)/time.Second), 10))
 	} else {
 		header.Del("Retry-After") // A wait of 0 is no reason to spin.
@@ -144,50 +127,52 @@ func standIn(req *http.Request, e *RateLimitError) *http.Response {
 }
 
 func (a *adoption) checkRetry(ctx context.Context, resp *http.Response, err error) (bool, error) {
-	controls := controlsOf(ctx)
-	p := progress{maxWait: a.transport.maxWaitUnder(controls)}
-	if note := noteOn(resp); note.refusal != nil {
-		return a.checkRefusal(ctx, note, p)
+	if e, madeUp := attempt.RefusalOf(resp); e != nil {
+		return a.checkRefusal(ctx, resp.Request, e, madeUp)
 	}
+	controls := request.ControlsOf(ctx)
 	e, limited := errors.AsType[*RateLimitError](err)
 	switch {
-	case limited && e.asResponse != nil && e.leastWait() < p.room(ctx):
+	case limited && e.asResponse != nil && e.source.MinWait() < a.allowance(ctx).Room(ctx):
 		// The attempt was not known for the client's: the program has since replaced our
 		// RequestLogHook, or put a transport above ours. Pacing still holds the retry.
 		return a.check(ctx, e.asResponse(), nil) //nolint:bodyclose // It is in memory.
-	case limited || a.transport.err != nil || controls.err != nil || controls.once || errors.Is(err, ErrStoreUnavailable):
+	case limited || a.transport.err != nil || controls.Err != nil || controls.Once || errors.Is(err, ErrStoreUnavailable):
 		return false, nil //nolint:nilerr // An error here would replace that of the request.
 	}
 	return a.check(ctx, resp, err)
 }
 
-// checkRefusal is checkRetry for a refusal that has come as a response.
-func (a *adoption) checkRefusal(ctx context.Context, note refusalNote, p progress) (retry bool, err error) {
-	req, e, why := note.resp.Request, note.refusal, p.bound(ctx)
-	if a.mayRetry(req, e, p.room(ctx)) {
+// checkRefusal is checkRetry for a refusal of req that has come as a response.
+func (a *adoption) checkRefusal(ctx context.Context, req *http.Request, e *attempt.LimitError, madeUp bool) (retry bool, err error) {
+	allowance := a.allowance(ctx)
+	why := allowance.Bound(ctx)
+	if a.mayRetry(req, e, allowance.Room(ctx)) {
 		why = policyForbids
 		if retry, err = a.check(ctx, standIn(req, e), nil); retry { //nolint:bodyclose // It is in memory.
 			why = noAdoptedRetries // The client drops the error unless that is so.
 		}
 	}
-	if note.madeUp && err == nil {
-		err = e.because(why)
-	} else if note.madeUp && ctx.Err() == nil {
-		err = fmt.Errorf("%w: %w", err, e.because(why))
+	switch {
+	case !madeUp:
+	case err == nil:
+		err = exportLimitError(e.Because(why))
+	case ctx.Err() == nil:
+		err = fmt.Errorf("%w: %w", err, exportLimitError(e.Because(why)))
 	}
 	return retry, err
 }
 
-func (a *adoption) wait(least, most time.Duration, attempt int, resp *http.Response) time.Duration {
-	e := noteOn(resp).refusal
+func (a *adoption) wait(least, most time.Duration, retry int, resp *http.Response) time.Duration {
+	e, _ := attempt.RefusalOf(resp)
 	if e == nil {
-		return a.backoff(least, most, attempt, resp)
+		return a.backoff(least, most, retry, resp)
 	}
-	return max(a.backoff(least, most, attempt, standIn(resp.Request, e)), e.leastWait()) //nolint:bodyclose // It is in memory.
+	return max(a.backoff(least, most, retry, standIn(resp.Request, e)), e.MinWait()) //nolint:bodyclose // It is in memory.
 }
 
 func (a *adoption) handleError(resp *http.Response, err error, attempts int) (*http.Response, error) {
-	if noteOn(resp).madeUp {
+	if _, madeUp := attempt.RefusalOf(resp); madeUp {
 		resp = nil
 	}
 	return a.handle(resp, err, attempts)

@@ -6,6 +6,8 @@ import (
 	"runtime"
 	"sync"
 	"weak"
+
+	"github.com/politely-go/politely/internal/attempt"
 )
 
 // ownAttempts tells the requests that a go-retryablehttp client sends from those that a program
@@ -73,6 +75,6 @@ func (o *ownAttempts) arrive(req *http.Request) bool {
 // expectHop announces the request that follows resp, if that is a redirect.
 func (o *ownAttempts) expectHop(resp *http.Response) {
 	if resp != nil && resp.StatusCode >= http.StatusMultipleChoices && resp.StatusCode < http.StatusBadRequest {
-		annotate(resp, o, resp)
+		attempt.Annotate(resp, o, resp)
 	}
 }

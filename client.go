@@ -31,19 +31,13 @@ func NewTransport(base http.RoundTripper, opts ...Option) *Transport {
 	if base == nil {
 		base = newDefaultBase()
 	}
-	t := &Transport{
-		base:   base,
-		config: config{maxRetries: 3, maxWait: 90 * time.Minute, storeTimeout: time.Second},
-	}
+	t := &Transport{config: config{storeTimeout: time.Second}}
+	t.loop.Base, t.loop.MaxRetries, t.loop.MaxWait = base, 3, 90*time.Minute
 	for _, opt := range opts {
 		if opt != nil {
 			opt(&t.config)
 		}
 	}
-	t.policies = newPolicies(t.limits, t.profiles)
-	t.pacers.Link = t.link()
-	if advice := t.unitlessPeriod(); advice != nil {
-		t.advice.Store(&advice)
-	}
+	t.assemble()
 	return t
 }

@@ -1,23 +1,17 @@
 package politely
 
 import (
-	"bytes"
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
-	"github.com/politely-go/politely/internal/dialect"
-	"github.com/politely-go/politely/internal/pacer"
-	"github.com/politely-go/politely/internal/peek"
+	"github.com/politely-go/politely/internal/attempt"
 )
 
 // ErrRateLimited matches every [*RateLimitError] under [errors.Is].
-var ErrRateLimited = errors.New("politely: rate limited")
+var ErrRateLimited = attempt.ErrRateLimited
 
 // A RateLimitError says that the server refused a request for its rate, or that the request
 // was held back because the server would have. Fields that are not known are zero.
@@ -57,11 +51,8 @@ type RateLimitError struct {
 	Header http.Header
 	Body   []byte
 
-	reading  dialect.Refusal
-	held     string // why a request was never sent
-	told     string // the server's words, as Error may show them
-	obstacle obstacle
-	cause    error
+	// source is what it was made of. It is zero in one that a program has made.
+	source attempt.LimitError
 	// asResponse is set if an adopted client may retry the request. It is a function so that the
 	// request's credentials do not show where the error is printed field by field.
 	asResponse func() *http.Response
@@ -73,7 +64,7 @@ func (e *RateLimitError) Error() string {
 	var b strings.Builder
 	b.WriteString(ErrRateLimited.Error())
 	if e.Redirected {
-		b.WriteString(": " + afterRedirect)
+		b.WriteString(": " + attempt.AfterRedirect)
 	}
 	switch {
 	case e.Redirected && e.StatusCode == 0:
@@ -88,8 +79,8 @@ func (e *RateLimitError) Error() string {
 	if e.Attempts > 1 {
 		fmt.Fprintf(&b, " after %d attempts", e.Attempts)
 	}
-	if text := cmp.Or(e.held, e.told, e.Message, e.Code); text != "" {
-		b.WriteString(": " + printable(text))
+	if text := cmp.Or(e.held(), e.source.Told, e.Message, e.Code); text != "" {
+		b.WriteString(": " + attempt.Printable(text))
 	}
 	switch {
 	case e.Permanent:
@@ -97,10 +88,19 @@ func (e *RateLimitError) Error() string {
 	case e.RetryAfter > 0:
 		fmt.Fprintf(&b, " (retry after %v)", e.RetryAfter.Round(time.Millisecond))
 	}
-	if e.obstacle != "" && e.obstacle != permanent {
-		b.WriteString("; gave up because " + string(e.obstacle))
+	if why := e.source.Obstacle; why != "" && why != attempt.Permanent {
+		b.WriteString("; gave up because " + string(why))
 	}
 	return b.String()
+}
+
+// held says why the request was never sent, if it was not.
+func (e *RateLimitError) held() string {
+	d := e.source.Held
+	if d.Name == "" {
+		return string(reasons[d.Cause])
+	}
+	return string(reasons[d.Cause]) + " (" + d.Name + ")"
 }
 
 // Is reports whether target is [ErrRateLimited].
@@ -108,63 +108,40 @@ func (e *RateLimitError) Is(target error) bool { return target == ErrRateLimited
 
 // Unwrap returns what else stood in the way, or nil: [context.DeadlineExceeded], if a wait
 // of unknown length ran up to the deadline, or the error of the request's GetBody.
-func (e *RateLimitError) Unwrap() error { return e.cause }
+func (e *RateLimitError) Unwrap() error { return e.source.Cause }
 
-// parseRefusal returns the refusal that resp is if it is taken to have a status, or nil.
-func parseRefusal(status int, resp *http.Response, reading dialect.Reading, now time.Time) *RateLimitError {
-	r, ok := dialect.ReadRefusal(status, resp.Header, peek.Body(resp), reading, now)
+// exportError returns an error of the loop as users see it.
+func exportError(err error) error {
+	e, ok := err.(*attempt.LimitError) //nolint:errorlint // The loop does not wrap it.
 	if !ok {
-		return nil
+		return err
 	}
-	e := &RateLimitError{
-		RetryAfter: r.Wait, Permanent: r.Permanent, Code: r.Code, Type: r.Type, Message: r.Message, Hint: r.Hint,
-		Scope: r.Scope, RequestID: r.RequestID, DocURL: r.DocURL, Authenticated: r.Authenticated,
-		Limit: r.Limit, Window: r.Window, reading: r,
+	if e.Public == nil {
+		e.Public = exportLimitError(e)
 	}
-	e.complete(resp, exportBuckets(reading, now), now)
-	return e
+	return e.Public
 }
 
-// complete fills in what follows from the response, and makes the two forms of the wait agree.
-func (e *RateLimitError) complete(resp *http.Response, buckets []Bucket, now time.Time) {
-	e.StatusCode, e.Buckets = resp.StatusCode, slices.Clone(buckets)
-	e.Header, e.Body = resp.Header.Clone(), bytes.Clone(peek.Body(resp))
-	if e.RetryAfter <= 0 && !e.RetryAt.IsZero() {
-		e.RetryAfter = e.RetryAt.Sub(now)
-	}
-	if e.RetryAfter, e.RetryAt = max(e.RetryAfter, 0), (time.Time{}); e.RetryAfter > 0 {
-		e.RetryAt = now.Add(e.RetryAfter)
+func exportLimitError(e *attempt.LimitError) *RateLimitError {
+	return &RateLimitError{
+		StatusCode: e.Status, RetryAfter: e.Wait, RetryAt: e.RetryAt, Permanent: e.Permanent,
+		Attempts: e.Attempts, Redirected: e.Redirected,
+		Code: e.Code, Type: e.Type, Message: e.Message, Hint: e.Hint, Scope: e.Scope, RequestID: e.RequestID, DocURL: e.DocURL,
+		Authenticated: e.Authenticated, Limit: e.Limit, Window: e.Window,
+		Buckets: exportBuckets(e.Stated, e.Heard), Header: e.Header, Body: e.Body,
+		source: *e,
 	}
 }
 
-// implied reports whether RetryAfter is only a spent budget's reset.
-func (e *RateLimitError) implied() bool { return e.reading.Implied && e.RetryAfter == e.reading.Wait }
-
-// forMirror returns the refusal as the mirror takes it, with any change by the user's parser.
-func (e *RateLimitError) forMirror() *dialect.Refusal {
-	r := e.reading
-	r.Implied, r.Wait, r.Limit, r.Window, r.Scope = e.implied(), e.RetryAfter, e.Limit, e.Window, e.Scope
-	r.Wait = cmp.Or(r.Wait, r.LeastWait)
+// importError undoes exportLimitError, for an error that a program may have made or amended.
+func importError(e *RateLimitError, now time.Time) *attempt.LimitError {
+	r, wait := e.source, max(e.RetryAfter, 0)
+	if wait == 0 && e.RetryAt.After(now) && !e.RetryAt.Equal(r.RetryAt) {
+		wait = e.RetryAt.Sub(now)
+	}
+	r.Status, r.Header, r.Body, r.RetryAt = e.StatusCode, e.Header, e.Body, e.RetryAt
+	r.Wait, r.Implied, r.Permanent = wait, r.Implied && wait == r.Wait, e.Permanent
+	r.Code, r.Type, r.Message, r.Hint, r.Scope, r.RequestID, r.DocURL = e.Code, e.Type, e.Message, e.Hint, e.Scope, e.RequestID, e.DocURL
+	r.Authenticated, r.Limit, r.Window = e.Authenticated, e.Limit, e.Window
 	return &r
-}
-
-// leastWait returns how long a retry has to wait at least, or 0 if that is unknown.
-func (e *RateLimitError) leastWait() time.Duration { return cmp.Or(e.RetryAfter, e.reading.LeastWait) }
-
-// heldError returns the error for a request whose wait does not fit.
-func heldError(ctx context.Context, d pacer.Delay, p progress) *RateLimitError {
-	e := &RateLimitError{
-		RetryAfter: d.Stated, Attempts: p.attempts, Limit: max(d.Limit, 0),
-		held: string(reasons[d.Cause]), obstacle: p.bound(ctx),
-	}
-	if deadline, ok := ctx.Deadline(); ok && d.Wait == 0 && time.Until(deadline) <= deadlineMargin {
-		e.cause = cmp.Or(interruption(ctx), context.DeadlineExceeded)
-	}
-	if d.Name != "" {
-		e.held += " (" + d.Name + ")"
-	}
-	if d.Stated > 0 {
-		e.RetryAt = time.Now().Add(d.Stated)
-	}
-	return e
 }

@@ -1,13 +1,11 @@
 package politely
 
 import (
-	"cmp"
 	"context"
-	"net/http"
 	"time"
 
+	"github.com/politely-go/politely/internal/attempt"
 	"github.com/politely-go/politely/internal/gate"
-	"github.com/politely-go/politely/internal/pacer"
 )
 
 // An Event tells a hook what the transport is doing; see [WithHook]. Fields that do not apply
@@ -91,92 +89,22 @@ func (t *Transport) emit(ctx context.Context, e Event) {
 	}
 }
 
-// advise passes on the warning about the options, once. That is left to the first request, since
-// a hook may use the transport, which the caller of NewTransport does not have yet.
-func (t *Transport) advise(o *observer) {
-	if advice := t.advice.Load(); advice != nil && t.advice.CompareAndSwap(advice, nil) {
-		o.warn(*advice)
-	}
+var kinds = [...]EventKind{
+	attempt.Waiting: EventWaiting, attempt.Refused: EventRefused, attempt.Retrying: EventRetrying, attempt.Served: EventServed,
+	attempt.Learned: EventLimitLearned, attempt.GaveUp: EventGaveUp, attempt.Warning: EventWarning,
 }
 
-// An observer tells the hooks what becomes of one request.
-type observer struct {
-	hooks []func(context.Context, Event)
-	req   *http.Request
-	class string
-	key   func(*http.Request) string
-	// errand is set for a request of our own, whose failure loses the user nothing.
-	errand bool
-}
-
-func (o *observer) event(kind EventKind, p progress) Event {
-	return Event{
-		Kind: kind, Origin: origin(o.req.URL), Method: cmp.Or(o.req.Method, http.MethodGet), Class: o.class,
-		Attempts: p.attempts, Waited: p.waited,
+// observe tells the hooks of what happened to a request.
+func (t *Transport) observe(ctx context.Context, a attempt.Event) {
+	e := Event{
+		Kind: kinds[a.Kind], Origin: a.Origin, Method: a.Method, Class: a.Class, Attempts: a.Attempts, Waited: a.Waited,
+		Reason: reasons[a.Delay.Cause], Until: a.Until, StatusCode: a.Status, Err: exportError(a.Err),
 	}
-}
-
-func (o *observer) emit(e Event) {
-	for _, hook := range o.hooks {
-		hook(o.req.Context(), e)
+	switch d := a.Delay; e.Kind {
+	case EventWaiting:
+		e.Budget = Budget{Origin: a.Site, Bucket: Bucket{Name: d.Name, Unit: d.Unit, Limit: d.Limit, Remaining: -1}}
+	case EventLimitLearned:
+		e.Budget = exportBudget(a.Budget)
 	}
-}
-
-func (o *observer) waiting(p progress, budgetOrigin string, d pacer.Delay) {
-	e := o.event(EventWaiting, p)
-	e.Reason = reasons[d.Cause]
-	e.Budget = Budget{Origin: budgetOrigin, Bucket: Bucket{Name: d.Name, Unit: d.Unit, Limit: d.Limit, Remaining: -1}}
-	if d.Wait > 0 {
-		e.Until = time.Now().Add(d.Wait)
-	}
-	o.emit(e)
-}
-
-func (o *observer) warn(advice error) {
-	e := o.event(EventWarning, progress{})
-	e.Err = advice
-	o.emit(e)
-}
-
-func (o *observer) learned(p progress, news []pacer.Status) {
-	if len(o.hooks) == 0 {
-		return
-	}
-	for _, st := range news {
-		if st.OneUse {
-			o.warn(errOneUse)
-			continue
-		}
-		e := o.event(EventLimitLearned, p)
-		e.Budget = exportBudget(st)
-		o.emit(e)
-	}
-}
-
-func (o *observer) result(kind EventKind, p progress, res result, until time.Time) {
-	if len(o.hooks) == 0 || kind == EventGaveUp && o.errand {
-		return
-	}
-	e := o.event(kind, p)
-	e.Until, e.Err = until, redactor{o.req, o.key}.shown(res.err)
-	if res.resp != nil {
-		e.StatusCode = res.resp.StatusCode
-	}
-	if res.refusal != nil {
-		e.Err, e.StatusCode = res.refusal, res.refusal.StatusCode
-	}
-	o.emit(e)
-}
-
-// served returns a result that calls for no retry, and tells of it if it took a wait or a retry.
-func (o *observer) served(p progress, res result, turn *turn) (*http.Response, error) {
-	switch {
-	case res.resp == nil || len(o.hooks) == 0 || !p.held && p.attempts == 1:
-	case turn.waiter.Ticket.Slot:
-		later := *o // A hook that sends a request may need the slot.
-		afterBody(res.resp, func() { later.result(EventServed, p, res, time.Time{}) })
-	default:
-		o.result(EventServed, p, res, time.Time{})
-	}
-	return res.resp, res.err
+	t.emit(ctx, e)
 }

@@ -10,73 +10,10 @@ import (
 	"github.com/politely-go/politely/internal/declared"
 	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/digest"
+	"github.com/politely-go/politely/internal/errand"
 	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/pacer"
 )
-
-// A Report is what one response says about rate limits.
-type Report struct {
-	// Buckets are the budgets that it reports.
-	Buckets []Bucket
-	// Refusal is nil unless the response is a rate-limit refusal.
-	Refusal *RateLimitError
-}
-
-// A Bucket is the state of one budget.
-type Bucket struct {
-	// Name sets it apart from the server's other budgets, and may be empty. Unit is
-	// "requests" unless the response names another, and "concurrent-requests" for a cap
-	// on requests in flight.
-	Name, Unit string
-	// Limit and Remaining are -1 when not stated. A rate of 0.02 a second is a Limit of 1 in
-	// a Window of 50 s.
-	Limit, Remaining int64
-	// Reset is on the caller's clock, corrected by the Date header. It is zero when not stated.
-	Reset time.Time
-	// Window is the time that Limit applies to, and Interval the gap that the server suggests
-	// between requests. Each is 0 when not stated.
-	Window, Interval time.Duration
-}
-
-// Parse reads what a response, received at now, says about rate limits. It knows the common
-// families of headers and bodies, whatever the vendor.
-//
-// It looks at the body only for a status that can be a refusal, or if resp.Request is a GraphQL
-// request: at 64 KiB and for two seconds at most. It then replaces resp.Body with one that still
-// yields every byte.
-func Parse(resp *http.Response, now time.Time) Report {
-	if resp == nil {
-		return Report{}
-	}
-	reading := dialect.Read(resp.Header, nil)
-	if isAnswer(resp.Request, resp, nil) {
-		openAnswer(resp, &reading, true).drop()
-	}
-	report := Report{Buckets: exportBuckets(reading, now)}
-	if reading.Dataless || dialect.MayRefuse(resp.StatusCode, resp.Header) {
-		report.Refusal = parseRefusal(resp.StatusCode, resp, reading, now)
-	}
-	return report
-}
-
-func exportBuckets(r dialect.Reading, now time.Time) []Bucket {
-	var buckets []Bucket
-	for _, b := range r.Buckets {
-		buckets = append(buckets, exportBucket(b, r.Date, now))
-	}
-	return buckets
-}
-
-func exportBucket(b dialect.Bucket, date, now time.Time) Bucket {
-	bucket := Bucket{Name: b.Name, Unit: b.Unit, Limit: b.Limit, Remaining: b.Remaining, Window: b.Window, Interval: b.Interval}
-	if date.IsZero() {
-		date = now
-	}
-	if b.Reset.Stated() {
-		bucket.Reset = now.Add(b.Reset.Until(date))
-	}
-	return bucket
-}
 
 // A Budget is a limit as the transport mirrors it. Its Remaining is what the transport knows
 // that it may send, which can be less than the server would take.
@@ -139,7 +76,7 @@ var (
 // For a client from [NewClient] or [Wrap], the transport is client.Transport.(*Transport).
 func (t *Transport) Budgets() []Budget {
 	var budgets []Budget
-	for _, st := range t.pacers.Snapshot() {
+	for _, st := range t.loop.Pacers.Snapshot() {
 		budgets = append(budgets, exportBudget(st))
 	}
 	slices.SortFunc(budgets, func(a, b Budget) int {
@@ -194,9 +131,12 @@ type ServerLimits struct {
 // The figures also replace those of the host's profile: a class's bucket those of the limit
 // for that class, and the team's ceiling those of the limit per group.
 func (t *Transport) FetchLimits(req *http.Request) (ServerLimits, error) {
-	limits, date, err := t.fetchLimits(req)
-	if err != nil {
+	if err := t.invalid(); err != nil {
 		return ServerLimits{}, err
+	}
+	limits, date, err := errand.Limits{Loop: &t.loop}.Fetch(req)
+	if err != nil {
+		return ServerLimits{}, exportError(err)
 	}
 	now := time.Now()
 	out := ServerLimits{Buckets: exportBuckets(dialect.Reading{Buckets: limits.Buckets, Date: date}, now), RequestID: limits.RequestID}

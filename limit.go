@@ -6,12 +6,14 @@ import (
 	"math"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/politely-go/politely/internal/declared"
 	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/digest"
 	hostlist "github.com/politely-go/politely/internal/hosts"
+	"github.com/politely-go/politely/internal/policy"
 )
 
 // A Limit is a budget that is known beforehand. Make one with [FixedWindow], [TokenBucket]
@@ -26,20 +28,11 @@ type Limit struct {
 	name    string
 	scope   declared.Scope
 	classes []string
-	callers callers
+	callers policy.Callers
 	// hosts are those that it is On, unless badHosts says why they cannot be.
 	hosts    []hostlist.Pattern
 	badHosts error
 }
-
-// callers says which requests a limit applies to, by whether they have a credential.
-type callers uint8
-
-const (
-	allCallers callers = iota
-	anonymousCallers
-	authenticatedCallers
-)
 
 // FixedWindow allows n requests in any span of per. It is safe wherever the server's
 // window starts, and against a sliding log or a token bucket of the same size.
@@ -94,13 +87,13 @@ func (l Limit) On(hosts ...string) Limit {
 
 // Anonymous confines the limit to requests without a credential.
 func (l Limit) Anonymous() Limit {
-	l.callers = anonymousCallers
+	l.callers = policy.Anonymous
 	return l
 }
 
 // Authenticated confines the limit to requests with a credential.
 func (l Limit) Authenticated() Limit {
-	l.callers = authenticatedCallers
+	l.callers = policy.Authenticated
 	return l
 }
 
@@ -120,13 +113,6 @@ func (l Limit) Named(name string) Limit {
 	return l
 }
 
-func (l Limit) applies(class string, anonymous bool) bool {
-	if l.callers != allCallers && anonymous != (l.callers == anonymousCallers) {
-		return false
-	}
-	return len(l.classes) == 0 || slices.Contains(l.classes, class)
-}
-
 // rule returns the limit as the mirror enforces it. Its ID depends on nothing but the
 // limit, so that processes that declare the same limit share its budget.
 func (l Limit) rule(assumed bool) declared.Rule {
@@ -142,6 +128,19 @@ func (l Limit) rule(assumed bool) declared.Rule {
 	// Beyond these a limit is as good as none or for ever, and sums could overflow.
 	s.N, s.Burst, s.Per = min(s.N, 1<<50), min(s.Burst, math.MaxInt32), min(s.Per, 10*365*24*time.Hour)
 	return declared.Rule{Size: s, ID: id, Name: l.name, Scope: l.scope, Assumed: assumed}
+}
+
+// declare returns limits as policies take them. assumed says that they are a profile's.
+func declare(limits []Limit, assumed bool) (all []policy.Limit) {
+	for _, l := range limits {
+		all = append(all, policy.Limit{Rule: l.rule(assumed), Classes: l.classes, Hosts: l.hosts, Callers: l.callers})
+	}
+	return all
+}
+
+// crawlRule returns a site's Crawl-delay as a rule.
+func crawlRule(delay time.Duration) declared.Rule {
+	return FixedWindow(1, delay).PerOrigin().Named("Crawl-delay").rule(false)
 }
 
 func validate(limits []Limit) error {
@@ -185,11 +184,7 @@ func (l Limit) validate() error {
 
 // unitlessPeriod returns advice on the first limit whose period seems to lack its unit, or nil.
 // Such a limit holds nothing back, but it is valid, so it cannot fail requests.
-func (c *config) unitlessPeriod() error {
-	limits := slices.Clone(c.limits)
-	for _, p := range c.profiles {
-		limits = append(limits, p.Limits...)
-	}
+func unitlessPeriod(limits []Limit) error {
 	for _, l := range limits {
 		if s := l.size; s.Per > 0 && s.Per < time.Microsecond {
 			return fmt.Errorf("a limit of %d in %v limits nothing: for seconds, write its period as %d*time.Second", s.N, s.Per, s.Per)
@@ -221,4 +216,21 @@ type Profile struct {
 	// then called with each credential at first contact, and again when its figures are
 	// five minutes old. By default nothing is called.
 	LimitsPath string
+}
+
+// declare returns the profile as policies take it, for the given hosts.
+func (p Profile) declare(hosts []string) (policy.Profile, error) {
+	// Programs rely on it that a host which matches nothing fails no request here.
+	patterns, err := hostlist.ParseLeniently(hosts)
+	if err != nil {
+		return policy.Profile{}, err
+	}
+	err = validate(p.Limits)
+	if p.LimitsPath != "" && !strings.HasPrefix(p.LimitsPath, "/") {
+		err = fmt.Errorf("LimitsPath %q does not start with a slash", p.LimitsPath)
+	}
+	if err != nil && p.Name != "" {
+		err = fmt.Errorf("%s: %w", p.Name, err)
+	}
+	return policy.Profile{Hosts: patterns, Limits: declare(p.Limits, true), Classify: p.Classify, LimitsPath: p.LimitsPath}, err
 }

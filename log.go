@@ -3,9 +3,12 @@ package politely
 import (
 	"context"
 	"log/slog"
+	"net/url"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/politely-go/politely/internal/request"
 )
 
 const (
@@ -14,6 +17,8 @@ const (
 	// lull is how long a crawling queue must go unreported to count as over. It is twice the time
 	// after which a request that was told of no long wait is reported again.
 	lull = 10 * time.Second
+	// maxJitter is the most by which the waits of those who were refused together differ.
+	maxJitter = time.Second
 	// maxToldWaits bounds what a log remembers. Forgetting costs only another line.
 	maxToldWaits = 4096
 )
@@ -21,7 +26,7 @@ const (
 // An eventLog writes events to a logger, with one line for a wait however many requests share it.
 type eventLog struct {
 	logger *slog.Logger
-	sets   *hostSets
+	sets   *request.HostSets
 
 	mu   sync.Mutex
 	told map[waitKey]time.Time // when each wait that has a line ends
@@ -65,7 +70,7 @@ func (l *eventLog) repeats(e Event, level slog.Level, now time.Time) bool {
 	switch {
 	case e.Kind == EventRetrying || e.Reason == ReasonPaused:
 		// Those who were refused, and those whom that holds up, wait for the same thing.
-		key = waitKey{level: level, origin: l.sets.nameOf(e.Origin), reason: ReasonPaused}
+		key = waitKey{level: level, origin: l.siteOf(e.Origin), reason: ReasonPaused}
 	case e.Kind != EventWaiting:
 		return false
 	}
@@ -90,6 +95,15 @@ func (l *eventLog) repeats(e Event, level slog.Level, now time.Time) bool {
 	ongoing := now.Before(l.told[key])
 	l.told[key] = now.Add(lull)
 	return ongoing
+}
+
+// siteOf returns the name of the set of hosts that an origin is in, or else the origin.
+func (l *eventLog) siteOf(origin string) string {
+	u, err := url.Parse(origin)
+	if err != nil {
+		return origin
+	}
+	return l.sets.SiteOf(u).Name(u)
 }
 
 // sameWait reports whether e belongs to the wait with its key that was told to end at told.

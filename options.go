@@ -1,14 +1,21 @@
 package politely
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
+	"strings"
 	"time"
+	"unicode"
 
+	"github.com/politely-go/politely/internal/attempt"
+	hostlist "github.com/politely-go/politely/internal/hosts"
+	"github.com/politely-go/politely/internal/policy"
 	"github.com/politely-go/politely/internal/queue"
+	"github.com/politely-go/politely/internal/robots"
 )
 
 // An Option configures a [Transport]. Of two that set the same thing the later wins,
@@ -16,27 +23,17 @@ import (
 type Option func(*config)
 
 type config struct {
+	// err says which options are invalid.
 	err error
+	// loop takes the options that it can use as they are. The rest wait for NewTransport.
+	loop attempt.Loop
 
-	profiles            []hostedProfile
-	limits              []Limit
-	sets                hostSets
-	agent               string // whose Crawl-delay to obey, if any
-	key, group, class   func(*http.Request) string
-	cost                func(*http.Request) map[string]int64
-	parse               func(*http.Response, time.Time) Report
-	reserve, lowReserve float64
-	even, unpaced       bool
-
-	maxRetries     int
-	maxWait        time.Duration
-	attemptTimeout time.Duration
-	idleTimeout    time.Duration
-	queueCap       *queue.Cap
-	passthrough    bool
-	refusalStatus  []int
-
-	hooks []func(context.Context, Event)
+	profiles []policy.Profile
+	limits   []policy.Limit
+	agent    string // whose Crawl-delay to obey, if any
+	hooks    []func(context.Context, Event)
+	// advice is a warning about the options, if any.
+	advice error
 
 	store         Store
 	storeTimeout  time.Duration
@@ -80,9 +77,9 @@ func validShare(share float64) error {
 // to. Profiles for different hosts add up.
 func WithProfile(p Profile, hosts ...string) Option {
 	return func(c *config) {
-		hosted, err := newHostedProfile(p, hosts)
+		declared, err := p.declare(hosts)
 		c.reject("WithProfile", err)
-		c.profiles = append(c.profiles, hosted)
+		c.profiles, c.advice = append(c.profiles, declared), cmp.Or(c.advice, unitlessPeriod(p.Limits))
 	}
 }
 
@@ -91,7 +88,39 @@ func WithProfile(p Profile, hosts ...string) Option {
 func WithLimits(limits ...Limit) Option {
 	return func(c *config) {
 		c.reject("WithLimits", validate(limits))
-		c.limits = append(c.limits, limits...)
+		c.limits, c.advice = append(c.limits, declare(limits, false)...), cmp.Or(c.advice, unitlessPeriod(limits))
+	}
+}
+
+// WithSharedHosts counts the given hosts as one origin, whatever their scheme, for declared and
+// learned budgets alike. Use it where one limiter stands before many names. Hosts are written as
+// for [Limit.On]. By default each scheme, host and port is an origin of its own.
+//
+// Each call makes one set, and a host that several cover is in the last. Processes with one
+// store share the budgets of a set if they list the same hosts, in any order.
+func WithSharedHosts(hosts ...string) Option {
+	patterns, err := hostlist.Parse(hosts)
+	return func(c *config) {
+		c.reject("WithSharedHosts", err)
+		c.loop.Requests.Sets.Add(patterns)
+	}
+}
+
+// WithCrawlDelay obeys the Crawl-delay that each origin's robots.txt gives for agent, or else for
+// "*": that long passes between one request's answer and the next request, whatever their
+// credentials. agent is your crawler's name, or its whole User-Agent. By default robots.txt is
+// not read. Obeying Disallow is left to you in either case.
+//
+// The file is fetched before the first request to an origin, and kept for a day. That fetch is
+// paced as an anonymous request, follows up to five redirects, and has no header, cookie or
+// context value of yours; agent is its User-Agent. A file that is absent, HTML, over 500 KiB or
+// slower than five seconds means no delay.
+func WithCrawlDelay(agent string) Option {
+	return func(c *config) {
+		if robots.Name(agent) == "" || strings.ContainsFunc(agent, unicode.IsControl) {
+			c.reject("WithCrawlDelay", fmt.Errorf("%q is not the name of a crawler", agent))
+		}
+		c.agent = agent
 	}
 }
 
@@ -105,7 +134,7 @@ func WithLimits(limits ...Limit) Option {
 func WithKeyFunc(key func(*http.Request) string) Option {
 	return func(c *config) {
 		c.reject("WithKeyFunc", notNil(key == nil))
-		c.key = key
+		c.loop.Requests.Key = key
 	}
 }
 
@@ -114,7 +143,7 @@ func WithKeyFunc(key func(*http.Request) string) Option {
 func WithGroupFunc(group func(*http.Request) string) Option {
 	return func(c *config) {
 		c.reject("WithGroupFunc", notNil(group == nil))
-		c.group = group
+		c.loop.Requests.Group = group
 	}
 }
 
@@ -124,7 +153,7 @@ func WithGroupFunc(group func(*http.Request) string) Option {
 func WithClassFunc(class func(*http.Request) string) Option {
 	return func(c *config) {
 		c.reject("WithClassFunc", notNil(class == nil))
-		c.class = class
+		c.loop.Requests.Class = class
 	}
 }
 
@@ -138,7 +167,7 @@ func WithClassFunc(class func(*http.Request) string) Option {
 func WithCostFunc(cost func(*http.Request) map[string]int64) Option {
 	return func(c *config) {
 		c.reject("WithCostFunc", notNil(cost == nil))
-		c.cost = cost
+		c.loop.Requests.Cost = cost
 	}
 }
 
@@ -148,24 +177,40 @@ func WithCostFunc(cost func(*http.Request) map[string]int64) Option {
 func WithParser(parse func(resp *http.Response, now time.Time) Report) Option {
 	return func(c *config) {
 		c.reject("WithParser", notNil(parse == nil))
-		c.parse = parse
+		c.loop.Responses.Parser = parser(parse).read
+	}
+}
+
+// WithRefusalStatus says that responses with these statuses are refusals too, whatever their
+// bodies say. Use it for a gateway that answers with a bare 403 over its limit. A refusal is
+// retried for any method, so name no status that can come after the server has acted.
+//
+// Several calls add up. By default any status but 429 has to say that it is about a limit.
+func WithRefusalStatus(codes ...int) Option {
+	return func(c *config) {
+		for _, code := range codes {
+			if code < 200 || code > 999 {
+				c.reject("WithRefusalStatus", fmt.Errorf("%d is not a status from 200 to 999", code))
+			}
+		}
+		c.loop.Responses.Refusing = append(c.loop.Responses.Refusing, codes...)
 	}
 }
 
 // WithEvenPacing spreads what remains of each budget over its window, and obeys
 // X-RateLimit-Interval. By default a request that the server would take is not delayed.
-func WithEvenPacing() Option { return func(c *config) { c.even = true } }
+func WithEvenPacing() Option { return func(c *config) { c.loop.Requests.Even = true } }
 
 // WithoutPacing sends every request at once, ignoring all limits, and leaves only the
 // retries and the wait that a redirect asks for. By default requests are paced.
-func WithoutPacing() Option { return func(c *config) { c.unpaced = true } }
+func WithoutPacing() Option { return func(c *config) { c.loop.Unpaced = true } }
 
 // WithReserve leaves a share of each budget unspent, for other programs on the same key.
 // The share is at least 0, which is the default, and less than 1.
 func WithReserve(share float64) Option {
 	return func(c *config) {
 		c.reject("WithReserve", validShare(share))
-		c.reserve = share
+		c.loop.Requests.Reserve = share
 	}
 }
 
@@ -174,7 +219,7 @@ func WithReserve(share float64) Option {
 func WithLowPriorityReserve(share float64) Option {
 	return func(c *config) {
 		c.reject("WithLowPriorityReserve", validShare(share))
-		c.lowReserve = share
+		c.loop.Requests.LowReserve = share
 	}
 }
 
@@ -184,7 +229,7 @@ func WithLowPriorityReserve(share float64) Option {
 func WithMaxRetries(n int) Option {
 	return func(c *config) {
 		c.reject("WithMaxRetries", notNegative(n))
-		c.maxRetries = n
+		c.loop.MaxRetries = n
 	}
 }
 
@@ -194,7 +239,7 @@ func WithMaxRetries(n int) Option {
 func WithMaxWait(d time.Duration) Option {
 	return func(c *config) {
 		c.reject("WithMaxWait", notNegative(d))
-		c.maxWait = d
+		c.loop.MaxWait = d
 	}
 }
 
@@ -207,7 +252,7 @@ func WithMaxWait(d time.Duration) Option {
 func WithMaxQueue(n int) Option {
 	return func(c *config) {
 		c.reject("WithMaxQueue", notNegative(n))
-		c.queueCap = queue.NewCap(n)
+		c.loop.QueueCap = queue.NewCap(n)
 	}
 }
 
@@ -219,14 +264,31 @@ func WithMaxQueue(n int) Option {
 func WithAttemptTimeout(d time.Duration) Option {
 	return func(c *config) {
 		c.reject("WithAttemptTimeout", notNegative(d))
-		c.attemptTimeout = d
+		c.loop.Timeout = d
+	}
+}
+
+// WithIdleTimeout ends an attempt once the server has been silent for d: before the response's
+// headers, or within one Read of its body. So a stream or an upload may last as long as it keeps
+// moving, and neither the wait for a turn nor the time that you take between Reads counts. The
+// default is 0, for no limit.
+//
+// Before the headers, that is a transient failure. After them, the Read fails. In both cases the
+// error matches [context.DeadlineExceeded], and its Timeout method reports true.
+//
+// An upload moves when the system takes more of it. After its last byte, d must also cover the
+// sending of what the system has buffered, which can be a few megabytes.
+func WithIdleTimeout(d time.Duration) Option {
+	return func(c *config) {
+		c.reject("WithIdleTimeout", notNegative(d))
+		c.loop.Idle = d
 	}
 }
 
 // WithPassthrough returns the last refusal as a response, for SDKs that read refusals
 // themselves. A request that was never sent still fails with a [*RateLimitError], as by
 // default every refused one does.
-func WithPassthrough() Option { return func(c *config) { c.passthrough = true } }
+func WithPassthrough() Option { return func(c *config) { c.loop.Passthrough = true } }
 
 // WithHook has hook called for every [Event], with the context of the request concerned.
 // Several hooks add up. By default there is none.
@@ -247,6 +309,6 @@ func WithHook(hook func(context.Context, Event)) Option {
 func WithLogger(logger *slog.Logger) Option {
 	return func(c *config) {
 		c.reject("WithLogger", notNil(logger == nil))
-		c.hooks = append(c.hooks, (&eventLog{logger: logger, sets: &c.sets}).hook)
+		c.hooks = append(c.hooks, (&eventLog{logger: logger, sets: &c.loop.Requests.Sets}).hook)
 	}
 }

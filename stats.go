@@ -28,7 +28,7 @@ type Stats struct {
 // transport's own, also where it has a store.
 func (t *Transport) Stats() []Stats {
 	var all []Stats
-	for c := range t.stats.All() {
+	for c := range t.loop.Stats.All() {
 		// Each count is read before the one that bounds it, since requests go on meanwhile.
 		s := Stats{
 			Origin: cmp.Or(c.Origin, "other"), Refused: c.Refused.Load(), Failed: c.Failed.Load(), GaveUp: c.GaveUp.Load(),

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/politely-go/politely/internal/attempt"
 	"github.com/politely-go/politely/internal/fleet"
 	"github.com/politely-go/politely/internal/pacer"
 )
@@ -35,7 +36,7 @@ type Store interface {
 
 // ErrStoreUnavailable matches the error of a request that was not sent because its store,
 // which [WithStoreRequired] made a condition, could not be used.
-var ErrStoreUnavailable = errors.New("politely: the store is unavailable")
+var ErrStoreUnavailable = attempt.ErrStoreUnavailable
 
 // WithStore shares all budgets with the other processes that use the same store, so that
 // together they behave as one client. Give them all the same limits and profiles. By

@@ -24,6 +24,16 @@ type Counters struct {
 	Waited atomic.Int64
 }
 
+// end counts an attempt that is over.
+func (c *Counters) end(res *result) {
+	c.Ended.Add(1)
+	if res.refusal != nil {
+		c.Refused.Add(1)
+	} else if res.symptom != 0 {
+		c.Failed.Add(1)
+	}
+}
+
 // Stats has the counters of a transport. Those of an origin are never dropped, so that no total
 // falls. The zero value is ready to use, and it is safe for concurrent use.
 type Stats struct {
@@ -34,8 +44,8 @@ type Stats struct {
 	mu    sync.Mutex // for adding
 }
 
-// Of returns the counters of the origin with an ID. It asks for the name only of a new one.
-func (s *Stats) Of(id digest.ID, name func() string) *Counters {
+// Of returns the counters of the origin with an ID. Only a new one is given the name.
+func (s *Stats) Of(id digest.ID, name string) *Counters {
 	if _, c := s.find(id); c != nil {
 		return c
 	}
@@ -50,7 +60,7 @@ func (s *Stats) Of(id digest.ID, name func() string) *Counters {
 	case s.used.Load() == MaxCounted:
 		return &s.rest
 	}
-	c = &Counters{Origin: name(), id: id}
+	c = &Counters{Origin: name, id: id}
 	slot.Store(c)
 	s.used.Add(1)
 	return c

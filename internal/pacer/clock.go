@@ -1,7 +1,6 @@
 package pacer
 
 import (
-	"context"
 	"time"
 
 	"github.com/politely-go/politely/internal/instant"
@@ -69,20 +68,4 @@ func (c *clock) onWall(now time.Time) instant.Time {
 		now = c.wall()
 	}
 	return instant.Time(now.UnixNano())
-}
-
-// Sleep lets d pass, counting the time for which the machine is suspended. It returns false if ctx ends first.
-func Sleep(ctx context.Context, d time.Duration) bool { return new(clock).sleep(ctx, d) }
-
-func (c *clock) sleep(ctx context.Context, d time.Duration) bool {
-	for end := c.now().Add(d); ; {
-		select {
-		case <-time.After(min(d, longestSleep)):
-		case <-ctx.Done():
-			return false
-		}
-		if d = end.Sub(c.now()); d <= 0 {
-			return true
-		}
-	}
 }

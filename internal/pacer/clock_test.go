@@ -69,12 +69,11 @@ func TestWaiterWakesSoonAfterASuspension(t *testing.T) {
 	})
 }
 
-func TestSleepEndsSoonAfterASuspension(t *testing.T) {
+func TestDeferralEndsSoonAfterASuspension(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var wall wallClock
-		c, start := clock{wall: wall.now}, time.Now()
-		time.AfterFunc(time.Second, func() { wall.leap(50 * time.Minute) })
-		if !c.sleep(t.Context(), time.Hour) || time.Since(start) != 10*time.Minute {
+		r, start := newRig(t, nil), time.Now()
+		time.AfterFunc(time.Second, func() { r.wall.leap(50 * time.Minute) })
+		if r.Defer(t.Context(), daily(), time.Hour, nil); time.Since(start) != 10*time.Minute {
 			t.Errorf("it slept for %v awake, want 10m", time.Since(start))
 		}
 	})

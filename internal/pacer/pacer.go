@@ -106,6 +106,22 @@ func (p *Pacer) Try(w *queue.Waiter, selected bool) bool {
 	return p.state.Admit(&w.Request, &w.Ticket, p.now())
 }
 
+// Defer keeps w in the queue without a claim to a turn, until d has passed, ctx has ended, or ready is
+// closed. Only with a nil ready is it taken to last for all of d.
+func (p *Pacer) Defer(ctx context.Context, w *queue.Waiter, d time.Duration, ready <-chan struct{}) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	end := p.now().Add(d)
+	if w.NotBefore = 0; ready == nil {
+		w.NotBefore = end
+	}
+	p.queue.Defer(w)
+	defer p.queue.Undefer(w)
+	for d > 0 && p.sleepLocked(ctx, min(d, longestSleep), ready) {
+		d = end.Sub(p.now())
+	}
+}
+
 // Wait blocks until w is charged, for room at most. It returns a [*TimeoutError] as soon
 // as it is known that room is too little, and otherwise fails only with a [*FullError], or the
 // error of ctx or of a required store. After an error, w must not be used again.
@@ -162,7 +178,7 @@ func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, n
 			p.queue.Remove(w)
 			w.Request.Unwary = true
 		default:
-			p.sleepLocked(ctx, w, min(remind, heedsUntil(w, now), p.pressLocked(w, pressed, now)), now)
+			p.sleepLocked(ctx, min(alarmOf(w, now), remind, heedsUntil(w, now), p.pressLocked(w, pressed, now)).Sub(now), w.Signal)
 		}
 	}
 }
@@ -199,23 +215,30 @@ func (p *Pacer) awayLocked(w *queue.Waiter, notify func(Delay), d Delay) {
 	notify(d)
 }
 
-func (p *Pacer) sleepLocked(ctx context.Context, w *queue.Waiter, remind, now instant.Time) {
-	alarm := w.Deadline
+// alarmOf returns when the time that a waiter has calls for a second look.
+func alarmOf(w *queue.Waiter, now instant.Time) instant.Time {
 	switch {
 	case now < w.Impatient:
-		alarm = w.Impatient
-	case now >= w.Deadline:
-		alarm = now.Add(minPoll) // It is the store that we are waiting for.
+		return w.Impatient
+	case now < w.Deadline:
+		return w.Deadline
 	}
-	timer := time.NewTimer(min(alarm, remind).Sub(now))
+	return now.Add(minPoll) // It is the store that we are waiting for.
+}
+
+// sleepLocked unlocks for d, and reports whether neither a signal nor the end of ctx cut that short.
+func (p *Pacer) sleepLocked(ctx context.Context, d time.Duration, signal <-chan struct{}) bool {
+	timer := time.NewTimer(d)
 	defer timer.Stop()
 	p.mu.Unlock()
 	defer p.mu.Lock()
 	select {
-	case <-w.Signal:
 	case <-timer.C:
+		return true
+	case <-signal:
 	case <-ctx.Done():
 	}
+	return false
 }
 
 // leaveLocked takes out a waiter that gave up, which may let the next one go.

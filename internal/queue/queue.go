@@ -38,6 +38,8 @@ type Queue struct {
 	size   int
 	seq    uint64
 	turns  uint64
+	// deferred are the waiters that may not claim a turn yet.
+	deferred map[*Waiter]struct{}
 
 	// The round that is not yet committed.
 	open    ordered[*lane]
@@ -70,6 +72,9 @@ func (q *Queue) Waiting() (requests []*mirror.Request) {
 		for _, w := range l.waiters {
 			requests = append(requests, &w.Request)
 		}
+	}
+	for w := range q.deferred {
+		requests = append(requests, &w.Request)
 	}
 	return requests
 }

@@ -31,6 +31,8 @@ type Waiter struct {
 	Priority int
 	// Deadline is the latest that it may go. From Impatient on, it skips precautions.
 	Deadline, Impatient instant.Time
+	// NotBefore is when it will claim a turn, while it is deferred. It is 0 if that is unknown.
+	NotBefore instant.Time
 	// Patience returns how much longer it heeds a limit that is only suspected, which it asks again
 	// when that time is up. Nil is for as long as it may wait. It is called under the queue's lock.
 	Patience func() time.Duration

@@ -1,11 +1,10 @@
-package politely
+package attempt
 
 import (
 	"context"
 	"errors"
 	"hash/maphash"
 	"net/http"
-	"net/url"
 	"strings"
 	"time"
 
@@ -13,6 +12,7 @@ import (
 	"github.com/politely-go/politely/internal/health"
 	"github.com/politely-go/politely/internal/instant"
 	"github.com/politely-go/politely/internal/resend"
+	"github.com/politely-go/politely/internal/response"
 )
 
 // A host is the health of the host that one request goes to.
@@ -23,12 +23,13 @@ type host struct {
 
 var hostSeed = maphash.MakeSeed()
 
-func hostOf(table *health.Table, u *url.URL) host {
+func (c *Call) host() host {
+	u := c.HTTP.URL
 	page := maphash.String(hostSeed, u.Path)
 	if u.RawQuery != "" {
 		page += 31 * maphash.String(hostSeed, u.RawQuery)
 	}
-	return host{table, maphash.String(hostSeed, u.Host) + uint64(len(u.Scheme)), page}
+	return host{&c.loop.health, maphash.String(hostSeed, u.Host) + uint64(len(u.Scheme)), page}
 }
 
 var started = time.Now()
@@ -73,6 +74,37 @@ type diagnosis struct {
 	news         health.News
 }
 
+// diagnose finds out why an attempt did not succeed, if it did not, and notes what its budgets are to
+// make of that.
+func (c *Call) diagnose(res *result, sent instant.Time) {
+	res.diagnosis = c.host().diagnose(c.Context(), res, len(c.outcome.Buckets) > 0, sent, c.attempts-1)
+	c.outcome.Recovered = res.news.Recovered
+	switch e := res.refusal; {
+	case e != nil && (e.Permanent || e.outlasts(c.room())):
+		// Nobody should wait for a limit that no wait cures, nor for a day's quota that may be back in
+		// a minute: each request finds out for itself, at once.
+		c.outcome.Buckets = nil
+	case e != nil:
+		said := e.Refusal.Refusal
+		said.Wait = e.MinWait()
+		c.pause(&said)
+	case res.verdict == health.Limit:
+		c.outcome.Request, c.outcome.Suspected = c.Paced, true
+		said := &dialect.Refusal{Wait: res.pause}
+		if res.pause > 0 {
+			said.WaitGrain = time.Second
+		}
+		c.pause(said)
+	case res.verdict >= health.Unclear:
+		c.Paced.Refusals++ // It has one try less to risk, if that turns out to be a limit.
+	}
+}
+
+func (c *Call) pause(said *dialect.Refusal) {
+	c.Paced.Refusals++
+	c.outcome.Refusal, c.outcome.Jitter = said, jitter(said.Wait, c.room())
+}
+
 // diagnose enters what an attempt came to in the health of its host. reported is whether the
 // response told of any budget.
 func (h host) diagnose(ctx context.Context, res *result, reported bool, sent instant.Time, earlier int) (d diagnosis) {
@@ -89,7 +121,7 @@ func (h host) diagnose(ctx context.Context, res *result, reported bool, sent ins
 		d.symptom = symptomOf(ctx, res, monotonic().Sub(sent), d.advice)
 	}
 	if resp != nil && (d.symptom != 0 || d.advice == doRetry) {
-		d.asked = retryAfter(resp)
+		d.asked = response.RetryAfter(resp)
 	}
 
 	switch {
@@ -138,13 +170,6 @@ func symptomOf(ctx context.Context, res *result, took time.Duration, advice advi
 		return health.Error
 	}
 	return health.Busy
-}
-
-// retryAfter returns the wait that a response's header names, or 0.
-func retryAfter(resp *http.Response) time.Duration {
-	date := dialect.Read(resp.Header, nil).Date
-	r, _ := dialect.ReadRefusal(http.StatusTooManyRequests, resp.Header, nil, dialect.Reading{Date: date}, time.Now())
-	return r.Wait
 }
 
 // isBareForbidden reports whether resp is a 403 as a gateway sends it. An API that means a lack

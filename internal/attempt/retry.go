@@ -1,13 +1,100 @@
-package politely
+package attempt
 
 import (
 	"math/rand/v2"
+	"net/http"
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
 
 	"github.com/politely-go/politely/internal/health"
+	"github.com/politely-go/politely/internal/request"
+	"github.com/politely-go/politely/internal/resend"
 )
+
+// decide returns the retry of an attempt that failed, or nil if there is to be none. A refusal then
+// says why.
+func (c *Call) decide(res *result, s *schedule) *retry {
+	if c.attempts == 1 {
+		*s = newSchedule(c.loop.MaxRetries, !c.loop.Unpaced)
+	}
+	room, host := c.room(), c.host()
+	wait, delay := s.next(res, c.attempts, room, host.patience())
+	stop := c.obstacleTo(res)
+	if stop == "" && (wait >= room || res.refusal.outlasts(room)) {
+		stop = c.Bound(c.Context())
+	}
+	if res.refusal != nil {
+		if stop != "" {
+			res.refusal = res.refusal.Because(stop)
+		}
+		c.tell(Refused, res, time.Time{})
+	}
+	// Pacing spaces out the retries of what may be a limit, and those of a flaky host mostly
+	// succeed, so both can go on credit.
+	onCredit := res.verdict != health.Fault && !c.loop.Unpaced
+	if stop != "" || res.symptom != 0 && !onCredit && !host.spend() {
+		return nil
+	}
+	c.tell(Retrying, res, time.Now().Add(wait))
+	r := c.keep(res)
+	r.delay, r.onCredit = delay, onCredit
+	return r
+}
+
+// confirm reports whether a retry whose turn has come may still go. A host that has had its time
+// must not have a whole queue of them fall on it at once.
+func (c *Call) confirm(r *retry) bool {
+	return r == nil || !r.onCredit || r.dropped || c.host().borrow()
+}
+
+// obstacleTo returns what forbids sending the request again after res, time apart, or "".
+func (c *Call) obstacleTo(res *result) Obstacle {
+	// The server has not acted on a request that it refused or never got, whatever its method.
+	untouched := res.refusal != nil || res.symptom == health.Unreachable && res.verdict != health.Fault
+	switch {
+	case res.advice == doNotRetry:
+		return serverForbids
+	case res.advice != doRetry && res.refusal != nil && res.refusal.Permanent:
+		return Permanent
+	case c.Once:
+		return sentOnce
+	case c.attempts > c.loop.MaxRetries || retriedBelow(c.Context(), res):
+		return noRetriesLeft
+	case !resend.Rewindable(c.HTTP):
+		return noRewind
+	case res.advice != doRetry && !untouched && !c.Idempotent():
+		return unsafeWrite
+	case res.symptom != health.Unreachable && resend.SignatureOf(c.HTTP) == resend.OneUse:
+		return staleSignature
+	}
+	return ""
+}
+
+// MayRetry reports whether it is safe for a client above the loop to send req again within room, and
+// whether that can help. Such a client starts from the first hop. resigns says that it signs each
+// attempt anew.
+func (e *LimitError) MayRetry(req *http.Request, room time.Duration, resigns bool) bool {
+	switch {
+	case e.Obstacle == Permanent || e.Obstacle == serverForbids || request.ControlsOf(req.Context()).Once:
+		return false
+	case e.MinWait() >= room || e.outlasts(room) || request.FollowsWrite(req):
+		return false
+	}
+	return e.Status == 0 || resigns || resend.SignatureOf(req) != resend.OneUse
+}
+
+// staleSignature returns the refusal before a retry that was turned down for a signature which was
+// good enough then, or nil. The caller should hear of the refusal, and not think its key bad.
+func (c *Call) staleSignature(last *retry, res *result) *LimitError {
+	if last == nil || last.refusal == nil || res.refusal != nil || statusOf(res.resp) != http.StatusUnauthorized ||
+		resend.SignatureOf(c.HTTP) == resend.Unsigned {
+		return nil
+	}
+	e := last.refusal.Because(staleSignature)
+	e.Attempts = c.attempts
+	return e
+}
 
 const (
 	// usualWindow is the longest window that a limit is taken to have, unless it tells.
@@ -39,8 +126,8 @@ type schedule struct {
 	suspected int
 }
 
-func newSchedule(retries int, paced bool) *schedule {
-	return &schedule{retries: retries, paced: paced, backoff: backoff.NewExponentialBackOff(
+func newSchedule(retries int, paced bool) schedule {
+	return schedule{retries: retries, paced: paced, backoff: backoff.NewExponentialBackOff(
 		backoff.WithInitialInterval(time.Second),
 		backoff.WithMultiplier(2),
 		backoff.WithMaxInterval(usualWindow),
@@ -51,7 +138,7 @@ func newSchedule(retries int, paced bool) *schedule {
 
 // next returns how long the retry of res has to wait at least, and how long to sleep before it
 // joins the queue. room is the time that the request has, and patience the time that its host has.
-func (s *schedule) next(res result, attempts int, room, patience time.Duration) (wait, sleep time.Duration) {
+func (s *schedule) next(res *result, attempts int, room, patience time.Duration) (wait, sleep time.Duration) {
 	step, e := s.backoff.NextBackOff(), res.refusal
 	longest := room - min(room/2, lastAttempt)
 	var wanted time.Duration
@@ -63,13 +150,13 @@ func (s *schedule) next(res result, attempts int, room, patience time.Duration) 
 		if wait = max(step, res.asked); res.verdict != health.Fault {
 			wanted = min(s.outlast(attempts, res.asked, usualWindow, usualWindow), patience)
 		}
-	case e.RetryAfter == 0 || e.implied() && attempts > 1 && e.RetryAfter < step:
-		least := e.reading.LeastWait
+	case e.Wait == 0 || e.Implied && attempts > 1 && e.Wait < step:
+		least := e.LeastWait
 		wait = max(step, least)
 		// The backoff starts from the least wait, where there is one, instead of a second.
-		wanted = max(least*(step/time.Second), s.outlast(attempts, e.RetryAfter, max(e.reading.Period, usualWindow), e.window(room)))
+		wanted = max(least*(step/time.Second), s.outlast(attempts, e.Wait, max(e.Period, usualWindow), e.window(room)))
 	default:
-		if wait, paused = e.RetryAfter, s.paced; e.implied() && !paused {
+		if wait, paused = e.Wait, s.paced; e.Implied && !paused {
 			wait += time.Second // The reset may be rounded down.
 		}
 		wanted = s.outlast(attempts, wait, 0, e.window(room))
@@ -107,29 +194,28 @@ func (s *schedule) outlast(attempts int, asked, likely, worst time.Duration) tim
 }
 
 // window returns the longest window within room that the refusal may be due to.
-func (e *RateLimitError) window(room time.Duration) time.Duration {
+func (e *LimitError) window(room time.Duration) time.Duration {
 	longest := usualWindow
 	consider := func(window time.Duration) {
 		if window < room {
 			longest = max(longest, window)
 		}
 	}
-	consider(max(e.reading.Period, e.Window))
-	for _, b := range e.Buckets {
+	consider(max(e.Period, e.Window))
+	for _, b := range e.Stated.Buckets {
 		if b.Remaining > 0 {
 			continue
 		}
-		if consider(b.Window); !b.Reset.IsZero() {
-			consider(time.Until(b.Reset))
-		}
+		consider(b.Window)
+		consider(e.UntilReset(b))
 	}
 	return longest
 }
 
 // outlasts reports whether e, which may be nil, names a long window but no wait, and room is too
 // short for that window. Retries would then be blind tries, such as at a day's quota.
-func (e *RateLimitError) outlasts(room time.Duration) bool {
-	return e != nil && e.RetryAfter == 0 && e.reading.Period > max(room, usualWindow)
+func (e *LimitError) outlasts(room time.Duration) bool {
+	return e != nil && e.Wait == 0 && e.Period > max(room, usualWindow)
 }
 
 // jitter returns a random addition to a wait: up to a tenth, and never so much that the

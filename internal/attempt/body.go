@@ -1,35 +1,18 @@
-package politely
+package attempt
 
 import (
 	"errors"
 	"io"
 	"net/http"
 	"sync/atomic"
+
+	"github.com/politely-go/politely/internal/response"
 )
-
-func hasBody(resp *http.Response) bool {
-	return resp != nil && resp.Body != nil && resp.Body != http.NoBody
-}
-
-// openBodies are the bodies that RoundTrip has to close as it ends, even in a panic.
-type openBodies struct {
-	request  io.Closer      // until the base transport takes it
-	response *http.Response // until the caller does
-}
-
-func (o *openBodies) close() {
-	if o.request != nil {
-		o.request.Close()
-	}
-	if hasBody(o.response) {
-		o.response.Body.Close()
-	}
-}
 
 // afterBody has end called once: when resp's body is read to its end or closed, or at once if
 // there is none.
 func afterBody(resp *http.Response, end func()) {
-	if !hasBody(resp) {
+	if !response.HasBody(resp) {
 		end()
 		return
 	}

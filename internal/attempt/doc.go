@@ -1,2 +1,0 @@
-// Package attempt counts what becomes of requests.
-package attempt

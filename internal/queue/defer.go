@@ -1,0 +1,17 @@
+package queue
+
+// Defer lists a waiter that may not claim a turn yet, as during a retry's backoff. No round judges
+// it, and it holds up nobody, but it counts among those who wait. [Queue.Undefer] must follow.
+func (q *Queue) Defer(w *Waiter) {
+	if q.deferred == nil {
+		q.deferred = make(map[*Waiter]struct{})
+	}
+	q.deferred[w] = struct{}{}
+}
+
+// Undefer takes a deferred waiter off the list.
+func (q *Queue) Undefer(w *Waiter) {
+	if delete(q.deferred, w); len(q.deferred) == 0 {
+		q.deferred = nil // A map does not shrink.
+	}
+}
