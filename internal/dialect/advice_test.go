@@ -3,6 +3,8 @@ package dialect
 import (
 	"testing"
 	"time"
+
+	"github.com/politely-go/politely/internal/figure"
 )
 
 func TestShouldRetry(t *testing.T) {
@@ -38,14 +40,14 @@ func TestLeastWait(t *testing.T) {
 }
 
 var periods = map[string]time.Duration{
-	"Quota exceeded for the day":                                         day,
-	`{"error": {"errors": [{"reason": "dailyLimitExceeded"}]}}`:          day,
+	"Quota exceeded for the day":                                         figure.Day,
+	`{"error": {"errors": [{"reason": "dailyLimitExceeded"}]}}`:          figure.Day,
 	`{"code": "HOURLY_QUOTA_REACHED"}`:                                   time.Hour,
-	`{"details": [{"quotaId": "RequestsPerDayPerProject"}]}`:             day,
-	"You have used up your monthly API quota.":                           30 * day,
-	"Quota exceeded for limit 'Queries per day' of this service":         day,
+	`{"details": [{"quotaId": "RequestsPerDayPerProject"}]}`:             figure.Day,
+	"You have used up your monthly API quota.":                           30 * figure.Day,
+	"Quota exceeded for limit 'Queries per day' of this service":         figure.Day,
 	"Limit reached on tokens per min (TPM)":                              time.Minute,
-	"You have reached your request limit for today.":                     day,
+	"You have reached your request limit for today.":                     figure.Day,
 	"Too many requests in 1 hour.":                                       time.Hour,
 	"Too many for the 15-minute window":                                  15 * time.Minute,
 	"Limit is 40 requests in 10 seconds":                                 10 * time.Second,
@@ -53,9 +55,9 @@ var periods = map[string]time.Duration{
 	"Too fast. Upgrade for 10,000 requests per day.":                     0,
 	"Try again in 2 hours":                                               0,
 	`{"message": "Too many requests", "path": "/reports/daily"}`:         0,
-	`{"error": {"errors": [{"domain": "youtube.quota"}]}}`:               day,
-	"Daily request count exceeded":                                       day,
-	"Limit exceeded. Try again tomorrow.":                                day,
+	`{"error": {"errors": [{"domain": "youtube.quota"}]}}`:               figure.Day,
+	"Daily request count exceeded":                                       figure.Day,
+	"Limit exceeded. Try again tomorrow.":                                figure.Day,
 	"Too many requests to the daily report":                              0,
 	`{"code": "secondary_limit", "message": "A secondary limit is hit"}`: 0,
 }

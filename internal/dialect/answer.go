@@ -1,6 +1,10 @@
 package dialect
 
-import "bytes"
+import (
+	"bytes"
+
+	"github.com/politely-go/politely/internal/document"
+)
 
 // maxCostText is ample for a budget. The lists beside one, which can be long, are left out.
 const maxCostText = 4 << 10
@@ -159,7 +163,7 @@ func (a *Answer) keep(c byte) {
 
 func (a *Answer) closeValue() {
 	if a.costText != nil && a.depth == a.top+1 {
-		if b, ok := parseJSON(string(a.costText)).costBucket(); ok && (!a.hasBudget || b.Remaining < a.budget.Remaining) {
+		if b, ok := costBucket(document.Parse(string(a.costText))); ok && (!a.hasBudget || b.Remaining < a.budget.Remaining) {
 			a.budget, a.hasBudget = b, true
 		}
 		a.costText = nil

@@ -4,6 +4,9 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/politely-go/politely/internal/document"
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // replayAge stands for the age of a response that a cache marks as its own and gives no age for.
@@ -11,7 +14,7 @@ const replayAge = time.Second
 
 // cacheRole returns the role of a header in which a cache says what it did, or roleNone.
 func cacheRole(lower string) role {
-	name := squash(lower)
+	name := document.Squash(lower)
 	ends := func(suffixes ...string) bool {
 		return slices.ContainsFunc(suffixes, func(s string) bool { return strings.HasSuffix(name, s) })
 	}
@@ -86,4 +89,4 @@ func (m *cacheMarks) noteResult(item string) {
 }
 
 // isSet reads a flag or a count.
-func isSet(s string) bool { return parseCount(s) > 0 || isOneOf(s, "true", "yes") }
+func isSet(s string) bool { return figure.ParseCount(s) > 0 || isOneOf(s, "true", "yes") }

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // appendColumns reads the limit, remaining or used, and reset headers. Each
@@ -36,7 +38,7 @@ func (g *group) columnReset(item string) Moment {
 		return Moment{}
 	}
 	value, _ := cutItem(item)
-	if m := parseMoment(value, g.lines[roleReset].scale); m.Stated() {
+	if m := figure.ParseMoment(value, g.lines[roleReset].scale); m.Stated() {
 		return m
 	}
 	return g.reset // an HTTP date, whose comma is not a list's
@@ -47,7 +49,7 @@ func (g *group) column(limit, remaining, used string, reset Moment) Bucket {
 	b := Bucket{Unit: g.unit, Limit: unstated, Reset: reset, Window: g.window}
 
 	remaining, params := cutItem(remaining)
-	b.Remaining = parseCount(remaining)
+	b.Remaining = figure.ParseCount(remaining)
 	b.setWindow(params)
 
 	limit, params = cutItem(limit)
@@ -56,18 +58,18 @@ func (g *group) column(limit, remaining, used string, reset Moment) Bucket {
 
 	if used != "" {
 		used, _ = cutItem(used)
-		b.setUsed(parseCount(used))
+		b.setUsed(figure.ParseCount(used))
 	}
 	if b.Remaining == unstated {
-		if n := parseCount(g.lines[roleStatus].value()); n <= b.Limit {
+		if n := figure.ParseCount(g.lines[roleStatus].value()); n <= b.Limit {
 			b.Remaining = n
 		}
 	}
 	// The drafts give a window as a parameter, and a reset in seconds. A window that follows from
 	// a refill rate does not bound the reset.
-	b.unitless = reset.relative() && g.lines[roleReset].unitless() && params == "" && g.lines[roleRefill].field == nil
+	b.unitless = reset.Relative() && g.lines[roleReset].unitless() && params == "" && g.lines[roleRefill].field == nil
 	g.setTiming(&b)
-	if quota.nanos > 0 {
+	if quota.Nanos > 0 {
 		b.setFractionalLimit(quota)
 	}
 	return b
@@ -75,24 +77,24 @@ func (g *group) column(limit, remaining, used string, reset Moment) Bucket {
 
 // setLimit reads "100", "150/15m" or "5 per minute", and returns the figure
 // with its fraction.
-func (b *Bucket) setLimit(s string) decimal {
-	quota, ok := parseDecimal(s)
+func (b *Bucket) setLimit(s string) figure.Decimal {
+	quota, ok := figure.ParseDecimal(s)
 	if !ok {
-		if span := parseDelay(s).After; span > 0 {
+		if span := figure.ParseDelay(s).After; span > 0 {
 			b.Window = span // Some limiters put the period where the limit belongs.
-			return decimal{}
+			return figure.Decimal{}
 		}
-		figure, per, found := strings.Cut(s, "/")
+		number, per, found := strings.Cut(s, "/")
 		if !found {
-			figure, per, _ = strings.Cut(s, " per ")
+			number, per, _ = strings.Cut(s, " per ")
 		}
-		window := parseSpan(trim(per), 0)
-		if quota, ok = parseDecimal(trim(figure)); !ok || window == 0 {
-			return decimal{}
+		window := figure.ParseSpan(trim(per), 0)
+		if quota, ok = figure.ParseDecimal(trim(number)); !ok || window == 0 {
+			return figure.Decimal{}
 		}
 		b.Window = window
 	}
-	b.Limit = quota.whole
+	b.Limit = quota.Whole
 	return quota
 }
 
@@ -108,20 +110,20 @@ func (b *Bucket) setUsed(used int64) {
 }
 
 // setFractionalLimit restates a rate such as 0.02 a second in whole requests.
-func (b *Bucket) setFractionalLimit(rate decimal) {
-	b.Limit = max(rate.whole, 1)
-	if b.Window > 0 || b.Remaining == unstated || rate.whole == 0 {
-		b.Window = scaleSpan(cmp.Or(b.Window, time.Second), float64(b.Limit)/rate.float())
+func (b *Bucket) setFractionalLimit(rate figure.Decimal) {
+	b.Limit = max(rate.Whole, 1)
+	if b.Window > 0 || b.Remaining == unstated || rate.Whole == 0 {
+		b.Window = figure.Scale(cmp.Or(b.Window, time.Second), float64(b.Limit)/rate.Float())
 	}
 }
 
 // setTiming reads the headers that give the window, or what it follows from.
 func (g *group) setTiming(b *Bucket) {
 	if l := &g.lines[roleWindow]; l.field != nil {
-		b.Window = cmp.Or(parseSpan(l.value(), l.scale), b.Window)
+		b.Window = cmp.Or(figure.ParseSpan(l.value(), l.scale), b.Window)
 	}
 	if l := &g.lines[roleInterval]; l.field != nil {
-		span := parseSpan(l.value(), l.scale)
+		span := figure.ParseSpan(l.value(), l.scale)
 		if isGap(l, b) {
 			b.Interval = span
 		} else {
@@ -129,8 +131,8 @@ func (g *group) setTiming(b *Bucket) {
 		}
 	}
 	if l := &g.lines[roleRefill]; l.field != nil && b.Limit > 0 {
-		if refill, _ := parseDecimal(l.value()); refill.float() > 0 {
-			b.Window = scaleSpan(cmp.Or(b.Window, time.Second), float64(b.Limit)/refill.float())
+		if refill, _ := figure.ParseDecimal(l.value()); refill.Float() > 0 {
+			b.Window = figure.Scale(cmp.Or(b.Window, time.Second), float64(b.Limit)/refill.Float())
 		}
 	}
 }
@@ -139,7 +141,7 @@ func (g *group) setTiming(b *Bucket) {
 // computed from what remains until the reset, and so comes beside those as bare
 // seconds, usually with a fraction. Anything else is the window.
 func isGap(interval *line, b *Bucket) bool {
-	d, bare := parseDecimal(interval.value())
+	d, bare := figure.ParseDecimal(interval.value())
 	return bare && interval.scale == 0 && b.Remaining != unstated &&
-		(d.places > 0 || b.Reset.Stated() && strings.EqualFold(interval.header, "X-RateLimit-Interval"))
+		(d.Places > 0 || b.Reset.Stated() && strings.EqualFold(interval.header, "X-RateLimit-Interval"))
 }

@@ -17,6 +17,8 @@ import (
 	"golang.org/x/text/encoding/japanese"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/politely-go/politely/internal/document"
 )
 
 func compress(w io.WriteCloser, out *bytes.Buffer, s string) string {
@@ -131,11 +133,11 @@ func TestHostileBodiesAreStillRefusals(t *testing.T) {
 		want       time.Duration
 	}{
 		{"cut short", `{` + wait + `, "message": "Too f`, 7 * time.Second},
-		{"long", `{` + wait + `, "message": "` + strings.Repeat("a ", maxBody) + `"}`, 7 * time.Second},
+		{"long", `{` + wait + `, "message": "` + strings.Repeat("a ", document.MaxBody) + `"}`, 7 * time.Second},
 		{"deep, then shallow", `{"a":` + strings.Repeat("[", 5000) + strings.Repeat("]", 5000) + `,` + wait + `}`, 7 * time.Second},
 		{"too deep", strings.Repeat(`{"a":`, 100) + `{` + wait + `}`, 0},
 		{"deep XML", strings.Repeat("<a>", 20000), 0},
-		{"inflates past the cap", gzipped(`{` + strings.Repeat(" ", maxBody) + wait + `}`), 0},
+		{"inflates past the cap", gzipped(`{` + strings.Repeat(" ", document.MaxBody) + wait + `}`), 0},
 		{"unknown compression", "\x1b\x03\x01\xf8\x25\x02\x82\x04\x07", 0},
 	} {
 		got, ok := refuse(429, "", c.body)

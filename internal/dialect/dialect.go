@@ -6,10 +6,19 @@
 // limit of 0, or more remaining than the limit, reaches the caller as sent.
 // Whatever cannot be read is left out; nothing here fails a response.
 //
+// [Read] takes headers: each name is classified once (field, vocabulary, memo), the names of one
+// budget form a group, whose values are columns or structures, and twins are merged. [ReadRefusal]
+// takes the body too, as a flat document, and asks it one question to a file: whether it refuses
+// (evidence), for how long (wait), at what limit (stated, period, oversize) and in what words (envelope).
+//
 // All functions are safe for concurrent use.
 package dialect
 
-import "time"
+import (
+	"time"
+
+	"github.com/politely-go/politely/internal/figure"
+)
 
 // Units that the caller treats specially. Any other unit, such as "points",
 // is reported as the server spells it.
@@ -24,16 +33,14 @@ const (
 
 const (
 	// unstated marks a count that the response does not give.
-	unstated = -1
+	unstated = figure.Unstated
 
 	// maxBuckets bounds what one response can make the caller track.
 	maxBuckets = 16
-
-	day = 24 * time.Hour
-
-	// maxSpan bounds every duration, leaving callers room to add to one.
-	maxSpan = 10 * 365 * day
 )
+
+// A Moment is a time as the server stated it.
+type Moment = figure.Moment
 
 // A Bucket is one budget as a response reports it.
 type Bucket struct {
@@ -88,8 +95,8 @@ func (b *Bucket) MakeUsable() {
 
 func (b *Bucket) withhold(n int64) {
 	b.Remaining, b.Headroom = b.Remaining-n, 0
-	if b.Limit > 0 && b.Reset.relative() {
-		b.Reset.After = min(b.Reset.After+scaleSpan(b.Window, float64(n)/float64(b.Limit)), maxSpan)
+	if b.Limit > 0 && b.Reset.Relative() {
+		b.Reset.After = min(b.Reset.After+figure.Scale(b.Window, float64(n)/float64(b.Limit)), figure.MaxSpan)
 	}
 }
 

@@ -6,41 +6,44 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/politely-go/politely/internal/document"
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // envelope returns the descriptive fields of the refusal.
 func (r *response) envelope() Refusal {
 	body := r.body
-	isWords := func(s string) bool { return parseCount(s) == unstated }
+	isWords := func(s string) bool { return figure.ParseCount(s) == unstated }
 	isType := func(s string) bool {
 		return isCode(s) && isWords(s) && !strings.EqualFold(s, "error") && s != "about:blank"
 	}
 	isURL := func(s string) bool { return strings.HasPrefix(s, "https://") || strings.HasPrefix(s, "http://") }
 
-	code := cmp.Or(body.first(codeKeys...), r.headerCode(), body.firstFunc(func(s string) bool {
+	code := cmp.Or(body.First(codeKeys...), r.headerCode(), body.FirstFunc(func(s string) bool {
 		_, err := strconv.ParseBool(s)
 		return isCode(s) && err != nil
 	}, "error", "errors"))
 	if _, name, ok := strings.Cut(code, "#"); ok {
 		code = name // without the namespace
 	}
-	message := cmp.Or(body.firstFunc(isSentence, messageKeys...), body.firstFunc(isWords, "message", "detail", "description"))
-	scope := cmp.Or(body.first("scope"), r.headers.ending("ratelimitscope"))
-	id := cmp.Or(body.first("requestid"), r.headers.requestID(), body.first("correlationid", "traceid"))
-	doc := body.firstFunc(isURL, "docurl", "docsurl", "documentationurl", "documentation", "docs", "helpurl", "moreinfo", "infourl", "help")
+	message := cmp.Or(body.FirstFunc(isSentence, messageKeys...), body.FirstFunc(isWords, "message", "detail", "description"))
+	scope := cmp.Or(body.First("scope"), r.headers.ending("ratelimitscope"))
+	id := cmp.Or(body.First("requestid"), r.headers.requestID(), body.First("correlationid", "traceid"))
+	doc := body.FirstFunc(isURL, "docurl", "docsurl", "documentationurl", "documentation", "docs", "helpurl", "moreinfo", "infourl", "help")
 
 	refusal := Refusal{
-		Code:      clean(code, maxLabel),
-		Type:      clean(body.firstFunc(isType, typeKeys...), maxLabel),
-		Message:   clean(message, maxMessage),
-		Hint:      clean(body.first("hint", "suggestion", "resolution"), maxMessage),
-		Scope:     clean(scope, maxLabel),
-		RequestID: clean(id, maxLabel),
-		DocURL:    clean(doc, maxMessage),
+		Code:      document.Clean(code, maxLabel),
+		Type:      document.Clean(body.FirstFunc(isType, typeKeys...), maxLabel),
+		Message:   document.Clean(message, maxMessage),
+		Hint:      document.Clean(body.First("hint", "suggestion", "resolution"), maxMessage),
+		Scope:     document.Clean(scope, maxLabel),
+		RequestID: document.Clean(id, maxLabel),
+		DocURL:    document.Clean(doc, maxMessage),
 		Global:    r.isGlobal(scope),
 		Shared:    r.isShared(scope),
 	}
-	if authenticated, err := strconv.ParseBool(body.first("authenticated")); err == nil {
+	if authenticated, err := strconv.ParseBool(body.First("authenticated")); err == nil {
 		refusal.Authenticated = &authenticated
 	}
 	return refusal
@@ -48,7 +51,7 @@ func (r *response) envelope() Refusal {
 
 func (r *response) isGlobal(scope string) bool {
 	return strings.EqualFold(scope, "global") || strings.HasPrefix(r.limitReason(), "global") ||
-		isTrue(r.body.first("global")) || isTrue(r.headers.ending("ratelimitglobal"))
+		isTrue(r.body.First("global")) || isTrue(r.headers.ending("ratelimitglobal"))
 }
 
 var (
@@ -59,7 +62,7 @@ var (
 
 // isShared reports whether the refusal says that it is the address that is limited.
 func (r *response) isShared(scope string) bool {
-	return addressScope.MatchString(squash(cmp.Or(scope, r.headers.ending("ratelimitby")))) || matchesAny(addressCode, r.codes) ||
+	return addressScope.MatchString(document.Squash(cmp.Or(scope, r.headers.ending("ratelimitby")))) || matchesAny(addressCode, r.codes) ||
 		slices.ContainsFunc(r.messages, func(m string) bool { return asserts(addressProse, m) })
 }
 

@@ -5,6 +5,9 @@ import (
 	"strings"
 	"time"
 	"unique"
+
+	"github.com/politely-go/politely/internal/document"
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // maxHeaderName is longer than the name of any budget header.
@@ -58,7 +61,7 @@ func classify(header string) *field {
 	if millisecondHeaders[lower] {
 		f.scale = time.Millisecond
 	}
-	f.name = clean(strings.Join(f.takeQualifiers(words), "-"), maxName)
+	f.name = document.Clean(strings.Join(f.takeQualifiers(words), "-"), maxName)
 	// Max-Concurrency and Monthly-Call-Limit can be nothing but limits on traffic.
 	if f.role == roleLimit || f.role == roleBare && f.complete {
 		f.sure = f.sure || slots || f.requests && f.window > 0
@@ -79,7 +82,7 @@ func classify(header string) *field {
 
 // responseRole returns the role of a header that speaks of the whole response, or roleNone.
 func responseRole(lower string) role {
-	switch strings.TrimPrefix(squash(lower), "x") {
+	switch strings.TrimPrefix(document.Squash(lower), "x") {
 	case "ratelimitkey", "ratelimitpartition", "ratelimitpartitionkey":
 		return rolePartition
 	}
@@ -102,7 +105,7 @@ func (f *field) takeAnchor(words []string) []string {
 		}
 	}
 	f.sure, f.role = true, roleBare
-	f.complete = anchor == len(words)-1 || timeUnit(words[len(words)-1]) >= time.Second
+	f.complete = anchor == len(words)-1 || figure.TimeUnit(words[len(words)-1]) >= time.Second
 	return slices.Delete(words, anchor, anchor+1)
 }
 
@@ -180,7 +183,7 @@ func (f *field) takeQualifiers(words []string) []string {
 		case requestWords[word]:
 			f.requests, f.likely = true, true
 		case f.isScale(word, previous):
-			f.scale = timeUnit(word)
+			f.scale = figure.TimeUnit(word)
 		default:
 			kept = append(kept, f.qualify(word, previous))
 		}
@@ -195,8 +198,8 @@ func (f *field) takeQualifiers(words []string) []string {
 // countsTime reports whether word is time that is spent, as in Audio-Seconds, or in any name that
 // goes on to give a window: Render-Minutes-Day.
 func countsTime(word, previous string, rest []string) bool {
-	isSpan := func(w string) bool { return len(w) > 1 && timeUnit(w) >= time.Second }
-	if !isSpan(word) || !strings.HasSuffix(word, "s") || startsWithDigit(previous) {
+	isSpan := func(w string) bool { return len(w) > 1 && figure.TimeUnit(w) >= time.Second }
+	if !isSpan(word) || !strings.HasSuffix(word, "s") || figure.StartsWithDigit(previous) {
 		return false
 	}
 	return timedWords[previous] || slices.ContainsFunc(rest, isSpan)
@@ -208,11 +211,11 @@ func (f *field) isScale(word, previous string) bool {
 	if f.role != roleReset && f.role != roleWindow && f.role != roleInterval {
 		return false
 	}
-	unit := timeUnit(word)
+	unit := figure.TimeUnit(word)
 	if word == "ms" && previous == "x" {
 		return false // Microsoft's prefix
 	}
-	return unit == time.Millisecond || unit > 0 && strings.HasSuffix(word, "s") && parseCount(previous) == unstated
+	return unit == time.Millisecond || unit > 0 && strings.HasSuffix(word, "s") && figure.ParseCount(previous) == unstated
 }
 
 // qualify notes what word says about the budget, and returns it as it should
@@ -232,14 +235,14 @@ func (f *field) qualify(word, previous string) string {
 		f.likely = true
 	case word == "qps" || word == "rps":
 		f.window, f.likely = time.Second, true
-	case startsWithDigit(word):
-		if span := parseDelay(word).After; span > 0 {
+	case figure.StartsWithDigit(word):
+		if span := figure.ParseDelay(word).After; span > 0 {
 			f.window, f.likely = span, true
 		}
-	case timeUnit(word) >= time.Second && len(word) > 1:
-		f.window, f.likely = timeUnit(word), true
-		if n, ok := parseDecimal(previous); ok {
-			f.window = n.times(f.window)
+	case figure.TimeUnit(word) >= time.Second && len(word) > 1:
+		f.window, f.likely = figure.TimeUnit(word), true
+		if n, ok := figure.ParseDecimal(previous); ok {
+			f.window = n.Times(f.window)
 			return word
 		}
 		return windowName(f.window) // so that Per-Day and Today are one budget

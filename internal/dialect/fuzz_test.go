@@ -7,6 +7,10 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/politely-go/politely/internal/figure"
 )
 
 func (c recordedCase) headerText() string {
@@ -19,7 +23,7 @@ func (c recordedCase) headerText() string {
 
 func checkText(t *testing.T, s string, limit int) {
 	t.Helper()
-	if len(s) > limit || strings.ContainsFunc(s, unprintable) {
+	if len(s) > limit || strings.ContainsFunc(s, func(r rune) bool { return r == utf8.RuneError || !unicode.IsPrint(r) }) {
 		t.Errorf("unclean text %q", s)
 	}
 }
@@ -27,7 +31,7 @@ func checkText(t *testing.T, s string, limit int) {
 func checkSpans(t *testing.T, spans ...time.Duration) {
 	t.Helper()
 	for _, d := range spans {
-		if d < 0 || d > maxSpan {
+		if d < 0 || d > figure.MaxSpan {
 			t.Errorf("duration %v is out of range", d)
 		}
 	}
@@ -95,22 +99,6 @@ func FuzzReadPlainAgreesWithReadGroup(f *testing.F) {
 		var plain Bucket
 		if slow := readGroup(lines, nil); readPlain(lines, &plain) && !slices.Equal(slow, []Bucket{plain}) {
 			t.Errorf("readPlain gives %+v, readGroup %+v", plain, slow)
-		}
-	})
-}
-
-func FuzzParseMoment(f *testing.F) {
-	for _, c := range moments {
-		f.Add(c.text)
-	}
-	f.Fuzz(func(t *testing.T, s string) {
-		checkMoment(t, parseMoment(s, 0))
-		checkMoment(t, parseMoment(s, time.Millisecond))
-		if got, ok := parseFixdate(s); ok {
-			// The day of the week is redundant, and parseFixdate skips it.
-			if want, err := time.Parse(http.TimeFormat, "Mon"+s[3:]); err != nil || !got.Equal(want) {
-				t.Errorf("parseFixdate gives %v, time.Parse %v, %v", got, want, err)
-			}
 		}
 	})
 }

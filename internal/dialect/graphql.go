@@ -8,6 +8,9 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/politely-go/politely/internal/document"
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // graphQLDocument matches the start of an operation, and not a search term, a JSON filter or a
@@ -28,8 +31,8 @@ func IsGraphQLURL(method string, u *url.URL) bool {
 			}
 		case "query":
 			if strings.Contains(value, "{") || strings.Contains(value, "%7B") || strings.Contains(value, "%7b") {
-				document, _ := url.QueryUnescape(value)
-				return graphQLDocument.MatchString(document)
+				operation, _ := url.QueryUnescape(value)
+				return graphQLDocument.MatchString(operation)
 			}
 			fallthrough
 		case "variables", "operationName", "documentId":
@@ -50,7 +53,7 @@ func isGraphQLPath(path string) bool {
 // IsGraphQLBody reports whether a request's JSON body is a GraphQL operation or a batch of them.
 // It reads no more than it has to, and 64 KiB at most.
 func IsGraphQLBody(body io.Reader) bool {
-	dec := json.NewDecoder(io.LimitReader(body, maxBody))
+	dec := json.NewDecoder(io.LimitReader(body, document.MaxBody))
 	token, _ := dec.Token()
 	if token == json.Delim('[') {
 		token, _ = dec.Token()
@@ -61,10 +64,10 @@ func IsGraphQLBody(body io.Reader) bool {
 		if dec.Decode(&value) != nil {
 			return key == "variables" // They come first from some clients, and can be long.
 		}
-		var document string
+		var operation string
 		switch {
-		case key == "query" && json.Unmarshal(value, &document) == nil && document != "":
-			return graphQLDocument.MatchString(document)
+		case key == "query" && json.Unmarshal(value, &operation) == nil && operation != "":
+			return graphQLDocument.MatchString(operation)
 		case key == "extensions" && strings.Contains(string(value), `"persistedQuery"`), key == "operationName":
 			return true
 		}
@@ -74,8 +77,8 @@ func IsGraphQLBody(body io.Reader) bool {
 
 // OnlyQueries reports whether a request's body shows that its GraphQL operations change nothing.
 func OnlyQueries(body io.Reader) bool {
-	text, err := io.ReadAll(io.LimitReader(body, maxBody))
-	return err == nil && len(text) < maxBody && strings.Contains(string(text), `"query"`) && !strings.Contains(string(text), "mutation")
+	text, err := io.ReadAll(io.LimitReader(body, document.MaxBody))
+	return err == nil && len(text) < document.MaxBody && strings.Contains(string(text), `"query"`) && !strings.Contains(string(text), "mutation")
 }
 
 // MayBeAnswer reports whether a response's type allows it to be a GraphQL answer in one piece.
@@ -124,7 +127,7 @@ var inputCode = anyOf(`valid`, `input`, `parse`, `syntax`, `notfound`)
 // on the request all the same.
 func (r *response) judgeAnswer() (refused, doubtful bool) {
 	failed, begun := graphQLFailure(r.text)
-	isStatus := func(s string) bool { return parseCount(s) == http.StatusTooManyRequests }
-	coded := slices.ContainsFunc(r.codes, isLimitCode) || r.body.firstFunc(isStatus, "code", "status", "statuscode") != ""
+	isStatus := func(s string) bool { return figure.ParseCount(s) == http.StatusTooManyRequests }
+	coded := slices.ContainsFunc(r.codes, isLimitCode) || r.body.FirstFunc(isStatus, "code", "status", "statuscode") != ""
 	return failed && (coded || !matchesAny(inputCode, r.codes) && r.saysLimited()), begun
 }

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/politely-go/politely/internal/document"
 )
 
 var graphQLDocuments = map[string]bool{
@@ -23,20 +25,20 @@ var graphQLDocuments = map[string]bool{
 }
 
 func TestGraphQLRequests(t *testing.T) {
-	for document, want := range graphQLDocuments {
-		body, _ := json.Marshal(map[string]string{"id": "7", "query": document})
+	for operation, want := range graphQLDocuments {
+		body, _ := json.Marshal(map[string]string{"id": "7", "query": operation})
 		inBody := IsGraphQLBody(strings.NewReader(string(body)))
-		inURL := IsGraphQLURL("GET", &url.URL{RawQuery: "a=1&query=" + url.QueryEscape(document)})
+		inURL := IsGraphQLURL("GET", &url.URL{RawQuery: "a=1&query=" + url.QueryEscape(operation)})
 		if inBody != want || inURL != want {
-			t.Errorf("%q: in a body %v, in a URL %v; want %v", document, inBody, inURL, want)
+			t.Errorf("%q: in a body %v, in a URL %v; want %v", operation, inBody, inURL, want)
 		}
 	}
 	for body, want := range map[string]bool{
-		`{"variables": {"text": "` + strings.Repeat("x", maxBody) + `"}, "query": "{a}"}`: true,
-		`{"operationName": "Shop", "id": "9f"}`:                                           true,
-		`{"saved": {"query": "{a}"}}`:                                                     false,
-		`{"query": {"match": "a"}}`:                                                       false,
-		`"query"`:                                                                         false,
+		`{"variables": {"text": "` + strings.Repeat("x", document.MaxBody) + `"}, "query": "{a}"}`: true,
+		`{"operationName": "Shop", "id": "9f"}`:                                                    true,
+		`{"saved": {"query": "{a}"}}`:                                                              false,
+		`{"query": {"match": "a"}}`:                                                                false,
+		`"query"`:                                                                                  false,
 	} {
 		if got := IsGraphQLBody(strings.NewReader(body)); got != want {
 			t.Errorf("%.60s: got %v, want %v", body, got, want)
@@ -141,7 +143,7 @@ func TestAThrottledQueryWaitsForItsPoints(t *testing.T) {
 
 func FuzzAnswer(f *testing.F) {
 	for _, c := range answers {
-		f.Add(truncate(c.body, 400), uint8(3))
+		f.Add(document.Truncate(c.body, 400), uint8(3))
 	}
 	for body := range failedAnswers {
 		f.Add(body, uint8(0))
@@ -166,8 +168,8 @@ func FuzzAnswer(f *testing.F) {
 }
 
 func FuzzGraphQLRequest(f *testing.F) {
-	for document := range graphQLDocuments {
-		f.Add(document)
+	for operation := range graphQLDocuments {
+		f.Add(operation)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		IsGraphQLURL("POST", &url.URL{Path: text, RawQuery: text})

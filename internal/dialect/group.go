@@ -4,6 +4,9 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/politely-go/politely/internal/document"
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // A group is the headers whose names differ only in their role. It usually
@@ -56,7 +59,7 @@ func (g *group) note(l *line) {
 	g.sure = g.sure || l.sure
 	g.likely = g.likely || l.likely
 	if l.role == roleReset {
-		g.reset = betterMoment(g.reset, parseMoment(l.value(), l.scale))
+		g.reset = g.reset.Or(figure.ParseMoment(l.value(), l.scale))
 	}
 	if g.lines[l.role].field == nil {
 		g.lines[l.role] = *l
@@ -109,7 +112,7 @@ func (g *group) credible(b *Bucket) bool {
 func (g *group) nameBuckets(buckets []Bucket) {
 	name, named := g.name, false
 	if l := &g.lines[roleName]; l.field != nil {
-		if own := clean(unquote(l.value()), maxName); own != "" {
+		if own := document.Clean(unquote(l.value()), maxName); own != "" {
 			name, named = own, true
 		}
 	}

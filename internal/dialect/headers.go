@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/politely-go/politely/internal/document"
 )
 
 // headers is a response's headers for the slow paths: in a fixed order, under
@@ -21,7 +23,7 @@ func newHeaders(h http.Header) headers {
 	all := make(headers, 0, len(h))
 	for name, values := range h {
 		if len(values) > 0 && len(name) <= maxHeaderName {
-			all = append(all, header{key: squash(name), name: name, value: trim(values[0])})
+			all = append(all, header{key: document.Squash(name), name: name, value: trim(values[0])})
 		}
 	}
 	slices.SortFunc(all, func(a, b header) int { return cmp.Compare(a.name, b.name) })
@@ -55,4 +57,9 @@ func (h headers) ending(suffixes ...string) string {
 func (h headers) requestID() string {
 	return cmp.Or(h.get("requestid"), h.get("xrequestid"),
 		h.ending("requestid", "reqid", "correlationid", "traceid", "trackingid", "transactionid", "cfray"))
+}
+
+// decode returns the text of the body that came with the headers.
+func (h headers) decode(body []byte) string {
+	return document.Decode(body, h.get("contenttype"), h.get("contentencoding"))
 }

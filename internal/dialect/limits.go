@@ -6,6 +6,9 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/politely-go/politely/internal/document"
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // Limits is the answer of an endpoint that lists the caller's budgets.
@@ -31,34 +34,34 @@ var errNoLimits = errors.New("the response lists no rate limits")
 // It is as tolerant of encodings as ReadRefusal, and fails when it finds no budget.
 func ReadLimits(h http.Header, body []byte) (Limits, error) {
 	hdrs := newHeaders(h)
-	doc := parseDocument(decodeBody(hdrs, body))
-	limits := Limits{RequestID: clean(cmp.Or(doc.first("requestid"), hdrs.requestID()), maxLabel)}
+	doc := document.Parse(hdrs.decode(body))
+	limits := Limits{RequestID: document.Clean(cmp.Or(doc.First("requestid"), hdrs.requestID()), maxLabel)}
 
 	seen := make(map[int]bool)
 	depths := make(map[string]int) // of the budgets, by name
 	for _, l := range doc {
-		if seen[l.object] {
+		if seen[l.Object] {
 			continue
 		}
-		seen[l.object] = true
-		b := objectBucket(doc.members(l.object))
+		seen[l.Object] = true
+		b := objectBucket(doc.Members(l.Object))
 		// Where nothing says that an object is a budget, a limit could be on a page's length.
-		listed := l.parent == "buckets" && b.Named
+		listed := l.Parent == "buckets" && b.Named
 		whole := b.Limit != unstated && b.Remaining != unstated && (b.Reset.Stated() || b.Window > 0)
 		if !b.Named {
-			b.setName(strings.ToLower(l.label))
+			b.setName(strings.ToLower(l.Label))
 		}
 		switch {
 		case b.Limit == unstated && b.Remaining == unstated:
-		case l.parent == "teamceiling":
+		case l.Parent == "teamceiling":
 			b.setName("team")
 			limits.Team = &b
 		case (listed || whole) && !hasNamesake(limits.Buckets, &b):
 			// An object further out with the same figures only repeats this one.
 			limits.Buckets = append(slices.DeleteFunc(limits.Buckets, func(o Bucket) bool {
-				return depths[o.Name] < l.depth && o.Limit == b.Limit && o.Remaining == b.Remaining && o.Reset == b.Reset
+				return depths[o.Name] < l.Depth && o.Limit == b.Limit && o.Remaining == b.Remaining && o.Reset == b.Reset
 			}), b)
-			depths[b.Name] = l.depth
+			depths[b.Name] = l.Depth
 		}
 	}
 	if len(limits.Buckets) == 0 && limits.Team == nil {
@@ -67,15 +70,15 @@ func ReadLimits(h http.Header, body []byte) (Limits, error) {
 	return limits, nil
 }
 
-func objectBucket(object document) Bucket {
+func objectBucket(object document.Values) Bucket {
 	b := Bucket{
 		Unit:      Requests,
-		Limit:     parseCount(object.first("limit")),
-		Remaining: parseCount(object.first("remaining")),
-		Reset:     object.reset(),
-		Window:    object.window(),
+		Limit:     figure.ParseCount(object.First("limit")),
+		Remaining: figure.ParseCount(object.First("remaining")),
+		Reset:     resetIn(object),
+		Window:    windowIn(object),
 	}
-	b.setUsed(parseCount(object.first("used")))
-	b.setName(strings.ToLower(object.first("class", "name")))
+	b.setUsed(figure.ParseCount(object.First("used")))
+	b.setName(strings.ToLower(object.First("class", "name")))
 	return b
 }

@@ -64,26 +64,10 @@ func cutItem(item string) (value, params string) {
 
 // cutParam takes the first `key=value` off params.
 func cutParam(params string) (key, value, rest string) {
-	if key, value, rest = cutDraftParam(params); key != "" {
-		return key, value, rest
-	}
 	param, rest := cutUnquoted(params, ';')
 	key, value, _ = strings.Cut(param, "=")
 	if key = trim(key); key != "" && key[0] != '"' {
 		key = strings.ToLower(key)
 	}
 	return key, unquote(trim(value)), rest
-}
-
-// cutDraftParam is cutParam for a letter and a whole number, as in `r=50`, and gives no key for
-// anything else. It exists for speed alone.
-func cutDraftParam(params string) (key, value, rest string) {
-	if len(params) < 3 || params[1] != '=' || params[0] < 'a' || params[0] > 'z' {
-		return "", "", ""
-	}
-	value, rest = cutNumber(params[2:])
-	if rest != "" && rest[0] != ';' {
-		return "", "", ""
-	}
-	return params[:1], value, strings.TrimPrefix(rest, ";")
 }

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // mergeTwins folds each nameless bucket of buf[start:] into another that is
@@ -49,7 +51,7 @@ func agree[T comparable](a, b, missing T) bool {
 // resetsAgree allows for each spelling being rounded its own way. A date and a
 // delay cannot be compared without a clock, and pass.
 func resetsAgree(a, b Moment) bool {
-	if !a.Stated() || !b.Stated() || a.relative() != b.relative() {
+	if !a.Stated() || !b.Stated() || a.Relative() != b.Relative() {
 		return true
 	}
 	return (a.Until(b.At) - b.Until(a.At)).Abs() <= a.Grain+b.Grain
@@ -69,7 +71,7 @@ func (b *Bucket) absorb(twin *Bucket) {
 		b.Limit, b.Closed = twin.Limit, twin.Closed
 	}
 	b.Remaining = max(b.Remaining, twin.Remaining)
-	if reset := betterMoment(b.Reset, twin.Reset); reset != b.Reset {
+	if reset := b.Reset.Or(twin.Reset); reset != b.Reset {
 		b.Reset, b.unitless = reset, twin.unitless
 	}
 	b.Partition = cmp.Or(b.Partition, twin.Partition)
@@ -140,13 +142,13 @@ var windowNames = func() map[time.Duration]string {
 		{time.Second, "second", "s"},
 		{time.Minute, "minute", "m"},
 		{time.Hour, "hour", "h"},
-		{day, "day", "d"},
+		{figure.Day, "day", "d"},
 	} {
 		names[unit.span] = unit.word
 		for n := 2; n < 60; n++ {
 			names[time.Duration(n)*unit.span] = strconv.Itoa(n) + unit.letter
 		}
 	}
-	names[7*day], names[30*day] = "week", "month"
+	names[7*figure.Day], names[30*figure.Day] = "week", "month"
 	return names
 }()

@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // figureEnd keeps a count from matching the start of "1.5M" or "30k".
@@ -30,8 +32,8 @@ func (r *response) exceedsWholeBudget() bool {
 	if slices.ContainsFunc(r.messages, needsMoreThanLimit) {
 		return true
 	}
-	whole := parseCount(r.body.first("limit", "maximumavailable"))
-	return whole > 0 && r.body.requested() > whole
+	whole := figure.ParseCount(r.body.First("limit", "maximumavailable"))
+	return whole > 0 && requested(r.body) > whole
 }
 
 func needsMoreThanLimit(message string) bool {
@@ -39,13 +41,13 @@ func needsMoreThanLimit(message string) bool {
 	if !otherUnit.MatchString(message) && !needLabel.MatchString(message) {
 		return false
 	}
-	figure := func(s string) int64 { return parseCount(strings.ReplaceAll(s, ",", "")) }
+	number := func(s string) int64 { return figure.ParseCount(strings.ReplaceAll(s, ",", "")) }
 	whole := int64(unstated)
 	for _, m := range slices.Concat(wholeFigure.FindAllStringSubmatch(message, maxMatches), wholeFirst.FindAllStringSubmatch(message, maxMatches)) {
 		if m[1] == "" {
-			whole = max(whole, figure(m[2]))
+			whole = max(whole, number(m[2]))
 		}
 	}
 	need := needFigure.FindStringSubmatch(message)
-	return whole != unstated && need != nil && figure(strings.Join(need[1:], "")) > whole
+	return whole != unstated && need != nil && number(strings.Join(need[1:], "")) > whole
 }

@@ -1,6 +1,10 @@
 package dialect
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/politely-go/politely/internal/figure"
+)
 
 // readPair reads "32/40", used of limit, or "20:1", a limit and its window in seconds.
 func (g *group) readPair(b *Bucket, pair string, r role) {
@@ -12,16 +16,16 @@ func (g *group) readPair(b *Bucket, pair string, r role) {
 		return
 	}
 	limit, window := cutWindowed(pair)
-	if b.Window = parseSpan(window, 0); b.Window == 0 {
+	if b.Window = figure.ParseSpan(window, 0); b.Window == 0 {
 		return
 	}
-	b.Limit = parseCount(limit)
+	b.Limit = figure.ParseCount(limit)
 
 	// The counts come in a list of their own, in any order.
 	counts := g.lines[roleUsed].list()
 	for range maxBuckets {
 		if used, w := cutWindowed(counts.next()); w == window {
-			b.setUsed(parseCount(used))
+			b.setUsed(figure.ParseCount(used))
 			return
 		}
 	}
@@ -35,7 +39,7 @@ func cutWindowed(pair string) (count, window string) {
 }
 
 func (b *Bucket) setFraction(left, right string, r role) {
-	n, limit := parseCount(left), parseCount(right)
+	n, limit := figure.ParseCount(left), figure.ParseCount(right)
 	switch {
 	case n == unstated || limit == unstated:
 	case r == roleRemaining:

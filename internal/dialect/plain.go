@@ -1,5 +1,7 @@
 package dialect
 
+import "github.com/politely-go/politely/internal/figure"
+
 // readPlain is readGroup for what most responses send: a limit and a remainder
 // that are whole numbers, a reset, and perhaps a name. It reports false for
 // anything else. It exists for speed alone.
@@ -18,19 +20,14 @@ func readPlain(lines []line, b *Bucket) bool {
 		var ok bool
 		switch value := l.values[0]; l.role {
 		case roleLimit:
-			b.Limit, ok = parseDigits(value)
+			b.Limit, ok = figure.ParseDigits(value)
 		case roleRemaining:
-			b.Remaining, ok = parseDigits(value)
+			b.Remaining, ok = figure.ParseDigits(value)
 		case roleUsed:
-			_, ok = parseDigits(value)
+			_, ok = figure.ParseDigits(value)
 		case roleReset:
-			if n, digits := parseDigits(value); digits && l.scale == 0 && n < maxEpoch {
-				b.Reset.setSeconds(n)
-				ok, b.unitless = true, n < minEpoch
-			} else {
-				b.Reset = parseMoment(trim(value), l.scale)
-				ok, b.unitless = b.Reset.Stated(), b.Reset.relative() && l.unitless()
-			}
+			b.Reset = figure.ParseMoment(value, l.scale)
+			ok, b.unitless = b.Reset.Stated(), b.Reset.Relative() && l.unitless()
 		case roleName:
 			b.setName(unquote(trim(value)))
 			ok = b.Named
@@ -40,19 +37,4 @@ func readPlain(lines []line, b *Bucket) bool {
 		}
 	}
 	return b.Limit != unstated && b.Remaining != unstated
-}
-
-// parseDigits reads a number of nothing but digits, too short to overflow.
-func parseDigits(s string) (n int64, ok bool) {
-	if s == "" || len(s) > 18 {
-		return 0, false
-	}
-	for i := range len(s) {
-		digit := s[i] - '0'
-		if digit > 9 {
-			return 0, false
-		}
-		n = n*10 + int64(digit)
-	}
-	return n, true
 }

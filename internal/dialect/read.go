@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // Read returns what the headers h say about budgets. The keys of h need not be
@@ -47,12 +49,12 @@ func Read(h http.Header, buf []Bucket) (r Reading) {
 		setPartition(r.Buckets, partition.value())
 	}
 	if date.field != nil {
-		r.Date = readDate(date.values[0])
+		r.Date = figure.ParseDate(date.values[0])
 	}
 	if age.field != nil {
 		members := age.list() // RFC 9111 has the first count.
-		if d, ok := parseDecimal(members.next()); ok {
-			r.Age = d.times(time.Second)
+		if d, ok := figure.ParseDecimal(members.next()); ok {
+			r.Age = d.Times(time.Second)
 		}
 	}
 	if r.Age == 0 && marks.replayed() {

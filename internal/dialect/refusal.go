@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/politely-go/politely/internal/document"
 )
 
 // Statuses that some APIs refuse with, and net/http has no name for.
@@ -72,7 +74,7 @@ type response struct {
 	buckets []Bucket
 	now     time.Time // on the server's clock, if known
 	text    string    // the body, decoded
-	body    document
+	body    document.Values
 
 	// Only the values under these keys count as the server's own words. The
 	// rest of a body may echo the request.
@@ -100,19 +102,19 @@ func newResponse(status int, h http.Header, body []byte, r Reading, now time.Tim
 	if !r.Date.IsZero() {
 		resp.now = r.Date
 	}
-	resp.text = decodeBody(resp.headers, body)
-	resp.body = parseDocument(resp.text)
+	resp.text = resp.headers.decode(body)
+	resp.body = document.Parse(resp.text)
 
 	if code := resp.headerCode(); code != "" {
-		resp.codes = append(resp.codes, squash(code))
+		resp.codes = append(resp.codes, document.Squash(code))
 	}
 	for _, l := range resp.body {
-		coded := slices.Contains(codeKeys, l.key) || slices.Contains(typeKeys, l.key) || slices.Contains(looseCodeKeys, l.key)
-		if coded && isCode(l.value) && len(resp.codes) < maxStatements {
-			resp.codes = append(resp.codes, squash(l.value))
+		coded := slices.Contains(codeKeys, l.Key) || slices.Contains(typeKeys, l.Key) || slices.Contains(looseCodeKeys, l.Key)
+		if coded && isCode(l.Value) && len(resp.codes) < maxStatements {
+			resp.codes = append(resp.codes, document.Squash(l.Value))
 		}
-		if (coded && !isCode(l.value) || slices.Contains(messageKeys, l.key)) && len(resp.messages) < maxStatements {
-			resp.messages = append(resp.messages, strings.ToLower(l.value))
+		if (coded && !isCode(l.Value) || slices.Contains(messageKeys, l.Key)) && len(resp.messages) < maxStatements {
+			resp.messages = append(resp.messages, strings.ToLower(l.Value))
 		}
 	}
 	return resp
@@ -125,5 +127,5 @@ func isSentence(s string) bool { return !isCode(s) }
 
 func (r *response) headerCode() string {
 	code, _, _ := strings.Cut(r.headers.ending("errortype", "errorcode"), ":")
-	return truncate(code, maxLabel)
+	return document.Truncate(code, maxLabel)
 }

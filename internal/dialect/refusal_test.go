@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // documentedRefusals are the 429 bodies that the five profiled APIs document.
@@ -178,7 +180,7 @@ var waits = []struct {
 	{"Retry-After: 1772366409", "", 9 * time.Second},
 	{"Retry-After: 9, 9", "", 9 * time.Second},
 	{"Retry-After: Sun, 01 Mar 2026 11:00:09 GMT\nDate: Sun, 01 Mar 2026 11:00:00 GMT", "", 9 * time.Second},
-	{"Retry-After: 999999999", "", maxSpan},
+	{"Retry-After: 999999999", "", figure.MaxSpan},
 	{"Retry-After: 0", `{"retry_after": 0.3}`, 300 * time.Millisecond},
 	{"Retry-After: -5", "", 0},
 	{"Retry-After: NaN", "", 0},
@@ -257,7 +259,7 @@ var statedLimits = []struct {
 	inFlight bool
 }{
 	{"rate_limited: per-hour (1,000) exceeded", 1000, time.Hour, false},
-	{"rate_limited: per-day (10000) exceeded", 10000, day, false},
+	{"rate_limited: per-day (10000) exceeded", 10000, figure.Day, false},
 	{"Limit is 40 requests in 1 seconds", 40, time.Second, false},
 	{"Exceeded 2 calls per second for this client.", 2, time.Second, false},
 	{"Rate limit exceeded: 5 per 1 minute", 5, time.Minute, false},

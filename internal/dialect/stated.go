@@ -6,6 +6,9 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/politely-go/politely/internal/document"
+	"github.com/politely-go/politely/internal/figure"
 )
 
 const (
@@ -64,7 +67,7 @@ func (r *response) statedLimit() (limit int64, window time.Duration, inFlight bo
 				return limit, 0, true
 			}
 		}
-		return max(parseCount(r.body.first("limit")), 0), 0, true
+		return max(figure.ParseCount(r.body.First("limit")), 0), 0, true
 	}
 	limit, window = r.limitFields()
 	return limit, window, false
@@ -90,9 +93,9 @@ func findLimit(patterns []*regexp.Regexp, message string) (limit int64, window t
 	for _, re := range patterns {
 		for _, at := range re.FindAllStringSubmatchIndex(message, maxMatches) {
 			count := string(re.ExpandString(nil, "$count", message, at))
-			limit = parseCount(strings.ReplaceAll(count, ",", ""))
+			limit = figure.ParseCount(strings.ReplaceAll(count, ",", ""))
 			if limit > 0 && !tally.MatchString(message[:at[0]]) {
-				return limit, parseSpan(string(re.ExpandString(nil, "$window", message, at)), 0)
+				return limit, figure.ParseSpan(string(re.ExpandString(nil, "$window", message, at)), 0)
 			}
 		}
 	}
@@ -101,25 +104,25 @@ func findLimit(patterns []*regexp.Regexp, message string) (limit int64, window t
 
 // limitFields reads a limit given as data: {"limit": 100, "window": "1m"}.
 func (r *response) limitFields() (limit int64, window time.Duration) {
-	i := slices.IndexFunc(r.body, func(l leaf) bool { return l.key == "limit" || l.key == "maxrequests" })
+	i := slices.IndexFunc(r.body, func(l document.Leaf) bool { return l.Key == "limit" || l.Key == "maxrequests" })
 	if i < 0 {
 		return 0, 0
 	}
-	object := r.body.members(r.body[i].object)
-	if matchesAny(otherUnit, r.messages) || matchesAny(otherUnit, r.codes) || parseUnit(object.first("unit")) != Requests {
+	object := r.body.Members(r.body[i].Object)
+	if matchesAny(otherUnit, r.messages) || matchesAny(otherUnit, r.codes) || parseUnit(object.First("unit")) != Requests {
 		return 0, 0
 	}
-	limit, window = parseCount(r.body[i].value), object.window()
+	limit, window = figure.ParseCount(r.body[i].Value), windowIn(object)
 	if limit <= 0 || window == 0 {
 		return 0, 0
 	}
 	return limit, window
 }
 
-// window returns the window that the members of an object give, or 0.
-func (d document) window() time.Duration {
+// windowIn returns the window that the members of an object give, or 0.
+func windowIn(d document.Values) time.Duration {
 	return cmp.Or(
-		parseSpan(d.first("window", "windowseconds", "period", "periodinseconds"), 0),
-		parseSpan(d.first("windowms"), time.Millisecond),
+		figure.ParseSpan(d.First("window", "windowseconds", "period", "periodinseconds"), 0),
+		figure.ParseSpan(d.First("windowms"), time.Millisecond),
 	)
 }

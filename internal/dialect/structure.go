@@ -3,6 +3,9 @@ package dialect
 import (
 	"cmp"
 	"strings"
+
+	"github.com/politely-go/politely/internal/document"
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // appendStructure reads a header that describes whole budgets by itself.
@@ -13,7 +16,7 @@ func (g *group) appendStructure(buf []Bucket, l *line) []Bucket {
 		b := emptyBucket(g.unit)
 		head, params := cutUnquoted(item, ';')
 		switch keyed := head != "" && head[0] != '"' && strings.Contains(head, "="); {
-		case startsWithDigit(head) && params == "":
+		case figure.StartsWithDigit(head) && params == "":
 			g.readPair(&b, head, l.role)
 		case keyed && strings.Contains(head, "/"):
 			buf = g.appendKeyedPairs(buf, item)
@@ -23,7 +26,7 @@ func (g *group) appendStructure(buf []Bucket, l *line) []Bucket {
 			b.setParams(item)
 		case l.role == roleRemaining: // Provider/Policy;107
 			b.setName(head)
-			b.Remaining = parseCount(trim(params))
+			b.Remaining = figure.ParseCount(trim(params))
 		default: // "burst";r=50;t=30
 			b.setName(unquote(head))
 			b.setLiveParams(params)
@@ -45,7 +48,7 @@ func (g *group) addStructured(buf []Bucket, b *Bucket) []Bucket {
 }
 
 func (b *Bucket) setName(name string) {
-	b.Name = clean(name, maxName)
+	b.Name = document.Clean(name, maxName)
 	b.Named = b.Name != ""
 }
 
@@ -64,13 +67,13 @@ func (b *Bucket) setParams(params string) {
 func (b *Bucket) setDraftParam(key, value string) bool {
 	switch key {
 	case "q":
-		b.Limit = parseCount(value)
+		b.Limit = figure.ParseCount(value)
 	case "r":
-		b.Remaining = parseCount(value)
+		b.Remaining = figure.ParseCount(value)
 	case "t":
-		b.Reset = parseMoment(value, 0)
+		b.Reset = figure.ParseMoment(value, 0)
 	case "w":
-		b.Window = parseSpan(value, 0)
+		b.Window = figure.ParseSpan(value, 0)
 	case "qu":
 		b.Unit = parseUnit(value)
 	case "pk":
@@ -84,21 +87,21 @@ func (b *Bucket) setDraftParam(key, value string) bool {
 func (b *Bucket) setLookalikeParam(key, value string) {
 	switch key {
 	case "limit":
-		b.Limit = parseCount(value)
+		b.Limit = figure.ParseCount(value)
 	case "l", "quota", "total", "max":
 		if b.Limit == unstated {
-			b.Limit = parseCount(value)
+			b.Limit = figure.ParseCount(value)
 		}
 	case "remaining":
-		b.Remaining = parseCount(value)
+		b.Remaining = figure.ParseCount(value)
 	case "a", "available":
 		if b.Remaining == unstated {
-			b.Remaining = parseCount(value)
+			b.Remaining = figure.ParseCount(value)
 		}
 	case "reset", "resets":
-		b.Reset = parseMoment(value, 0)
+		b.Reset = figure.ParseMoment(value, 0)
 	case "window", "period":
-		b.Window = cmp.Or(b.Window, parseSpan(value, 0))
+		b.Window = cmp.Or(b.Window, figure.ParseSpan(value, 0))
 	case "unit":
 		b.Unit = parseUnit(value)
 	case "name", "policy", "b":
@@ -132,7 +135,7 @@ func (b *Bucket) setItemParams(params string) {
 func (b *Bucket) setLiveParams(params string) {
 	b.setItemParams(params)
 	if !b.Reset.Stated() {
-		b.Reset, b.Window = parseMoment(findParam(params, "w"), 0), 0
+		b.Reset, b.Window = figure.ParseMoment(findParam(params, "w"), 0), 0
 	}
 }
 
@@ -157,7 +160,7 @@ func findParam(params, want string) string {
 }
 
 func parseUnit(s string) string {
-	if s = clean(strings.ToLower(s), maxName); s == "" || requestWords[s] {
+	if s = document.Clean(strings.ToLower(s), maxName); s == "" || requestWords[s] {
 		return Requests
 	}
 	return s
@@ -173,7 +176,7 @@ func (g *group) applyPolicies(buf []Bucket, start int, l *line) []Bucket {
 			continue
 		}
 		policy := emptyBucket(g.unit)
-		if policy.Limit = parseCount(head); policy.Limit == unstated {
+		if policy.Limit = figure.ParseCount(head); policy.Limit == unstated {
 			policy.setName(unquote(head))
 		}
 		policy.setItemParams(params)

@@ -2,8 +2,8 @@ package dialect
 
 import (
 	"strings"
-	"unicode"
-	"unicode/utf8"
+
+	"github.com/politely-go/politely/internal/document"
 )
 
 // Caps, in bytes, on the server's text that is passed on.
@@ -16,54 +16,6 @@ const (
 // maxMatches is how many matches of one pattern are looked at in a message. More would only let a
 // server make the reading slow.
 const maxMatches = 4
-
-// clean makes the server's text safe to keep and to print: valid UTF-8 on one
-// line, of at most limit bytes. Text that already is costs no allocation.
-func clean(s string, limit int) string {
-	if len(s) <= limit && isGraphic(s) {
-		return s
-	}
-	s = truncate(strings.TrimSpace(s), limit)
-	if !strings.ContainsFunc(s, unprintable) {
-		return s
-	}
-	words := strings.FieldsFunc(s, func(r rune) bool { return r == ' ' || unprintable(r) })
-	return strings.Join(words, " ")
-}
-
-// isGraphic reports whether s has only visible ASCII characters, as nearly every name has.
-func isGraphic(s string) bool {
-	for i := range len(s) {
-		if s[i] <= ' ' || s[i] > '~' {
-			return false
-		}
-	}
-	return true
-}
-
-func unprintable(r rune) bool { return r == utf8.RuneError || !unicode.IsPrint(r) }
-
-// truncate cuts s to at most limit bytes, between characters.
-func truncate(s string, limit int) string {
-	if len(s) <= limit {
-		return s
-	}
-	for limit > 0 && !utf8.RuneStart(s[limit]) {
-		limit--
-	}
-	return s[:limit]
-}
-
-// squash keeps only the letters and digits of s, in lower case, so that
-// retryAfter, retry_after and Retry-After are one word.
-func squash(s string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
-		}
-		return -1
-	}, s)
-}
 
 // trim removes the optional white space of HTTP.
 func trim(s string) string {
@@ -98,5 +50,7 @@ func joinName(a, b string) string {
 	if a == "" || b == "" {
 		return a + b
 	}
-	return truncate(a, maxName-len(b)-1) + "-" + b
+	return document.Truncate(a, maxName-len(b)-1) + "-" + b
 }
+
+func isDigit(c byte) bool { return '0' <= c && c <= '9' }

@@ -7,6 +7,9 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/politely-go/politely/internal/document"
+	"github.com/politely-go/politely/internal/figure"
 )
 
 // ReadWait returns the wait that a response asks for although it is no refusal, such as a 503 while
@@ -45,7 +48,7 @@ func (r *response) headerWaits() []Moment {
 		if name == nil {
 			continue
 		}
-		unit := timeUnit(name[1])
+		unit := figure.TimeUnit(name[1])
 		if millisecondHeaders[strings.ToLower(h.name)] {
 			unit = time.Millisecond
 		}
@@ -64,12 +67,12 @@ func (r *response) headerWaits() []Moment {
 func (r *response) fieldWaits() []Moment {
 	var waits []Moment
 	for _, l := range r.body {
-		key, value := l.key, l.value
+		key, value := l.Key, l.Value
 		if key == "seconds" { // a protocol buffer's Duration, as an object
-			key = l.parent
+			key = l.Parent
 		}
-		if name := waitName.FindStringSubmatch(key); name != nil && (name[1] == "" || timeUnit(name[1]) > 0) {
-			waits = append(waits, r.parseWait(value, timeUnit(name[1])))
+		if name := waitName.FindStringSubmatch(key); name != nil && (name[1] == "" || figure.TimeUnit(name[1]) > 0) {
+			waits = append(waits, r.parseWait(value, figure.TimeUnit(name[1])))
 		}
 	}
 	return waits
@@ -79,15 +82,15 @@ func (r *response) fieldWaits() []Moment {
 // a date only if that date is near; otherwise a very long wait would be taken
 // for one that ended decades ago.
 func (r *response) parseWait(s string, unit time.Duration) Moment {
-	const near = 365 * day
-	m := parseMoment(s, unit)
-	if !m.Stated() && startsWithDigit(s) {
+	const near = 365 * figure.Day
+	m := figure.ParseMoment(s, unit)
+	if !m.Stated() && figure.StartsWithDigit(s) {
 		// A proxy may have joined a repeated header, or a server added parameters.
 		s = s[:strings.IndexAny(s+",", ",;")]
-		m = parseMoment(s, unit)
+		m = figure.ParseMoment(s, unit)
 	}
-	if d, ok := parseDecimal(s); ok && !m.relative() && m.At.Sub(r.now).Abs() > near {
-		return delay(d, cmp.Or(unit, time.Second))
+	if d, ok := figure.ParseDecimal(s); ok && !m.Relative() && m.At.Sub(r.now).Abs() > near {
+		return d.Delay(cmp.Or(unit, time.Second))
 	}
 	return m
 }
@@ -112,9 +115,9 @@ func (r *response) proseWaits() []Moment {
 	for _, message := range r.messages {
 		// "Try again after 14:30:00" is more likely a time of day.
 		if m := proseDelay.FindStringSubmatch(message); m != nil && (!strings.Contains(m[1], ":") || strings.Contains(m[0], " in ")) {
-			waits = append(waits, parseDelay(m[1]))
+			waits = append(waits, figure.ParseDelay(m[1]))
 		} else if m := proseDate.FindStringSubmatch(message); m != nil {
-			waits = append(waits, parseMoment(strings.ToUpper(m[1]), 0))
+			waits = append(waits, figure.ParseMoment(strings.ToUpper(m[1]), 0))
 		} else if m := proseSeconds.FindStringSubmatch(message); m != nil {
 			waits = append(waits, r.parseWait(m[1], 0))
 		}
@@ -126,7 +129,7 @@ func (r *response) proseWaits() []Moment {
 // none is known to be spent, a reset that comes without a count will do: on a
 // refusal it can mean nothing else.
 func (r *response) impliedWait() time.Duration {
-	if wait := r.body.restoreWait(); wait > 0 {
+	if wait := restoreWait(r.body); wait > 0 {
 		return wait // Its reset is when it is full, which no request needs to wait for.
 	}
 	var spent, uncounted time.Duration
@@ -143,12 +146,12 @@ func (r *response) impliedWait() time.Duration {
 
 // bodyReset returns the time to a reset that the body gives, or 0.
 func (r *response) bodyReset() time.Duration {
-	if parseCount(r.body.first("remaining")) > 0 {
+	if figure.ParseCount(r.body.First("remaining")) > 0 {
 		return 0
 	}
-	return r.body.reset().Until(r.now)
+	return resetIn(r.body).Until(r.now)
 }
 
-func (d document) reset() Moment {
-	return parseMoment(d.first("resetin", "resetsin", "resetafter", "resetinseconds", "resetsinseconds", "reset", "resetat", "resetsat", "resettime"), 0)
+func resetIn(d document.Values) Moment {
+	return figure.ParseMoment(d.First("resetin", "resetsin", "resetafter", "resetinseconds", "resetsinseconds", "reset", "resetat", "resetsat", "resettime"), 0)
 }

@@ -26,6 +26,7 @@ var prompts = map[string]struct {
 		{"input_audio":{"data":"BLOB","format":"wav"}},{"file":{"file_data":"BLOB"}},{"file":{"file_id":"f1"}}]}]}`,
 		Prompt{Text: 5, Attachments: 4},
 	},
+	"a quoted cap": {`{"contents":"hello","generationConfig":{"maxOutputTokens":"70"}}`, Prompt{Text: 5, MaxOutput: 70}},
 	"streamed":     {`{"messages":[{"content":"hello"}],"stream":true}`, Prompt{Text: 5, Stream: true}},
 	"not streamed": {`{"messages":[{"content":"hello"}],"stream":false,"metadata":{"stream":true}}`, Prompt{Text: 5}},
 	"base64 under other names": {

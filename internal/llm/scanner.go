@@ -26,9 +26,9 @@ type leaf struct {
 	listed bool // it is an element of an array
 }
 
-// count returns the leaf as a number of tokens, or 0.
+// count returns the leaf as a number of tokens, or 0. Google's JSON may quote one.
 func (l *leaf) count() int64 {
-	if n, err := strconv.ParseFloat(string(l.head), 64); err == nil && n > 0 && !l.quoted {
+	if n, err := strconv.ParseFloat(string(l.head), 64); err == nil && n > 0 {
 		return int64(min(n, maxCount))
 	}
 	return 0

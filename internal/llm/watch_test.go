@@ -111,7 +111,7 @@ var answers = map[string]struct {
 
 	"forged in text":  {body: events(`{"choices":[{"delta":{"content":`+forgery+`}}]}`, chatUsage, "[DONE]"), want: known(30, 7, 20)},
 	"forged in input": {body: `{"content":[{"input":{"type":"error","error":{"code":429},"usage":{"input_tokens":999}}}],"usage":{"input_tokens":3}}`, want: known(3, 0, 0)},
-	"bad counts":      {body: `{"usage":{"prompt_tokens":-3,"completion_tokens":"7","total_tokens":NaN}}`, atEOF: true},
+	"bad counts":      {body: `{"usage":{"prompt_tokens":-3,"completion_tokens":"many","total_tokens":NaN}}`, atEOF: true},
 	"a page":          {body: "<html>\n" + chatUsage, atEOF: true},
 	"nothing":         {atEOF: true},
 }

@@ -1,4 +1,4 @@
-package dialect
+package figure
 
 import (
 	"cmp"
@@ -28,18 +28,19 @@ func (m Moment) Until(serverNow time.Time) time.Duration {
 	if !m.At.IsZero() {
 		d = m.At.Sub(serverNow)
 	}
-	return min(max(d, 0), maxSpan)
+	return min(max(d, 0), MaxSpan)
 }
 
-func (m Moment) relative() bool { return m.Stated() && m.At.IsZero() }
+// Relative reports whether m is stated as a delay.
+func (m Moment) Relative() bool { return m.Stated() && m.At.IsZero() }
 
-// betterMoment picks between two statements of one moment. A relative one
+// Or picks between two statements of one moment. A relative one
 // wins, because it does not depend on anyone's clock.
-func betterMoment(a, b Moment) Moment {
-	if !a.Stated() || b.relative() && !a.relative() {
-		return b
+func (m Moment) Or(other Moment) Moment {
+	if !m.Stated() || other.Relative() && !m.Relative() {
+		return other
 	}
-	return a
+	return m
 }
 
 const (
@@ -50,47 +51,42 @@ const (
 	maxEpoch = 1e10
 )
 
-// parseMoment reads a delay or a date in any form. A bare number is in unit;
+// ParseMoment reads a delay or a date in any form. A bare number is in unit;
 // when that is 0, in seconds or whichever epoch unit its size suggests.
-func parseMoment(s string, unit time.Duration) Moment {
-	if d, ok := parseDecimal(s); ok {
+func ParseMoment(s string, unit time.Duration) Moment {
+	if n, ok := ParseDigits(s); ok && unit == 0 && minEpoch <= n && n < maxEpoch {
+		return Moment{At: time.Unix(n, 0).UTC(), Grain: time.Second} // the usual reset, spared the divisions
+	}
+	if d, ok := ParseDecimal(s); ok {
 		return numericMoment(d, cmp.Or(unit, time.Second))
 	}
-	if m := parseDelay(s); m.Stated() {
+	if m := ParseDelay(s); m.Stated() {
 		return m
 	}
-	return parseDate(s)
+	return parseAnyDate(s)
 }
 
-// setSeconds is numericMoment for a whole number of seconds, without its divisions.
-func (m *Moment) setSeconds(n int64) {
-	if m.Grain = time.Second; n < minEpoch {
-		m.After = min(time.Duration(n)*time.Second, maxSpan)
-	} else {
-		m.At = time.Unix(n, 0).UTC()
-	}
-}
-
-func numericMoment(d decimal, unit time.Duration) Moment {
-	if d.whole < minEpoch || unit == time.Millisecond && d.whole < minEpoch*1000 {
-		return delay(d, unit)
+func numericMoment(d Decimal, unit time.Duration) Moment {
+	if d.Whole < minEpoch || unit == time.Millisecond && d.Whole < minEpoch*1000 {
+		return d.Delay(unit)
 	}
 	for unit, perSecond := time.Second, int64(1); unit > 0; unit, perSecond = unit/1000, perSecond*1000 {
-		if seconds := d.whole / perSecond; minEpoch <= seconds && seconds < maxEpoch {
-			rest := time.Duration(d.whole%perSecond)*unit + d.fraction(unit)
+		if seconds := d.Whole / perSecond; minEpoch <= seconds && seconds < maxEpoch {
+			rest := time.Duration(d.Whole%perSecond)*unit + d.fraction(unit)
 			return Moment{At: time.Unix(seconds, int64(rest)).UTC(), Grain: d.grain(unit)}
 		}
 	}
 	return Moment{}
 }
 
-func delay(d decimal, unit time.Duration) Moment {
-	return Moment{After: d.times(unit), Grain: d.grain(unit)}
+// Delay returns d units as a delay.
+func (d Decimal) Delay(unit time.Duration) Moment {
+	return Moment{After: d.Times(unit), Grain: d.grain(unit)}
 }
 
-// parseDelay reads a duration that names its units: "6m0s", "2 minutes",
+// ParseDelay reads a duration that names its units: "6m0s", "2 minutes",
 // "PT30S" or "00:00:30".
-func parseDelay(s string) Moment {
+func ParseDelay(s string) Moment {
 	if strings.Count(s, ":") == 2 {
 		return parseClockDelay(s)
 	}
@@ -98,17 +94,17 @@ func parseDelay(s string) Moment {
 	var sum Moment
 	for s != "" {
 		number, rest := cutNumber(s)
-		d, ok := parseDecimal(number)
+		d, ok := ParseDecimal(number)
 		if !ok {
 			return Moment{}
 		}
-		rest = trim(rest)
+		rest = strings.TrimLeft(rest, " \t")
 		s = strings.TrimLeftFunc(rest, unicode.IsLetter)
-		unit := timeUnit(rest[:len(rest)-len(s)])
+		unit := TimeUnit(rest[:len(rest)-len(s)])
 		if unit == 0 {
 			return Moment{}
 		}
-		sum = Moment{After: min(sum.After+d.times(unit), maxSpan), Grain: d.grain(unit)}
+		sum = Moment{After: min(sum.After+d.Times(unit), MaxSpan), Grain: d.grain(unit)}
 		if s != "" && !isDigit(s[0]) {
 			s = strings.TrimPrefix(strings.TrimLeft(s, ", "), "and ")
 		}
@@ -120,38 +116,38 @@ func parseDelay(s string) Moment {
 func parseClockDelay(s string) Moment {
 	var sum Moment
 	if days, clock, ok := strings.Cut(s, "."); ok && strings.Count(clock, ":") == 2 {
-		d, ok := parseDecimal(days)
+		d, ok := ParseDecimal(days)
 		if !ok {
 			return Moment{}
 		}
-		sum.After, s = d.times(day), clock
+		sum.After, s = d.Times(Day), clock
 	}
 	for unit := time.Hour; unit >= time.Second; unit /= 60 {
 		var part string
 		part, s, _ = strings.Cut(s, ":")
-		d, ok := parseDecimal(part)
+		d, ok := ParseDecimal(part)
 		if !ok {
 			return Moment{}
 		}
-		sum = Moment{After: min(sum.After+d.times(unit), maxSpan), Grain: d.grain(unit)}
+		sum = Moment{After: min(sum.After+d.Times(unit), MaxSpan), Grain: d.grain(unit)}
 	}
 	return sum
 }
 
-// parseSpan reads the length of a window: "60", "1m" or "minute". A bare
+// ParseSpan reads the length of a window: "60", "1m" or "minute". A bare
 // number is in unit, or in seconds when that is 0.
-func parseSpan(s string, unit time.Duration) time.Duration {
-	if d, ok := parseDecimal(s); ok {
-		return d.times(cmp.Or(unit, time.Second))
+func ParseSpan(s string, unit time.Duration) time.Duration {
+	if d, ok := ParseDecimal(s); ok {
+		return d.Times(cmp.Or(unit, time.Second))
 	}
-	if startsWithDigit(s) {
-		return parseDelay(s).After
+	if StartsWithDigit(s) {
+		return ParseDelay(s).After
 	}
-	return timeUnit(s)
+	return TimeUnit(s)
 }
 
-// timeUnit returns the length of the unit that word names, or 0.
-func timeUnit(word string) time.Duration {
+// TimeUnit returns the length of the unit that word names, or 0.
+func TimeUnit(word string) time.Duration {
 	switch strings.ToLower(word) {
 	case "ns":
 		return time.Nanosecond
@@ -166,11 +162,11 @@ func timeUnit(word string) time.Duration {
 	case "h", "hr", "hrs", "hour", "hours", "hourly":
 		return time.Hour
 	case "d", "day", "days", "daily", "today":
-		return day
+		return Day
 	case "week", "weeks", "weekly":
-		return 7 * day
+		return 7 * Day
 	case "month", "months", "monthly":
-		return 30 * day
+		return 30 * Day
 	}
 	return 0
 }

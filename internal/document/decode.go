@@ -1,4 +1,4 @@
-package dialect
+package document
 
 import (
 	"bytes"
@@ -17,14 +17,14 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// maxBody is how much of a body is read, before and after decompression.
-const maxBody = 64 << 10
+// MaxBody is how much of a body is read, before and after decompression.
+const MaxBody = 64 << 10
 
-// decodeBody returns body as UTF-8 text, or "" when it is not text. The bytes
+// Decode returns body as UTF-8 text, or "" when it is not text. The bytes
 // are believed before the headers, which error pages often get wrong.
-func decodeBody(h headers, body []byte) string {
-	body = decompress(body[:min(len(body), maxBody)], h.get("contentencoding"))
-	if enc := detectCharset(body, h.get("contenttype")); enc != nil {
+func Decode(body []byte, contentType, contentEncoding string) string {
+	body = decompress(body[:min(len(body), MaxBody)], contentEncoding)
+	if enc := detectCharset(body, contentType); enc != nil {
 		decoded, err := enc.NewDecoder().Bytes(body)
 		if err != nil {
 			return ""
@@ -66,7 +66,7 @@ func decompress(body []byte, contentEncoding string) []byte {
 }
 
 func inflate(r io.Reader) (plain []byte, whole bool) {
-	plain, err := io.ReadAll(io.LimitReader(r, maxBody))
+	plain, err := io.ReadAll(io.LimitReader(r, MaxBody))
 	return plain, err == nil
 }
 

@@ -1,4 +1,4 @@
-package dialect
+package figure
 
 import (
 	"testing"
@@ -25,8 +25,8 @@ var moments = []struct {
 	{"1 hour, 2 minutes and 3 seconds", time.Hour + 123*time.Second, time.Second},
 	{"PT1M30S", 90 * time.Second, time.Second},
 	{"00:01:30", 90 * time.Second, time.Second},
-	{"2.00:00:01", 2*day + time.Second, time.Second},
-	{"9999999999999h", maxSpan, time.Hour},
+	{"2.00:00:01", 2*Day + time.Second, time.Second},
+	{"9999999999999h", MaxSpan, time.Hour},
 	{"2026-03-01T12:01Z", time.Minute, time.Minute},
 	{"2026-03-01T12:00:01.5Z", 1500 * time.Millisecond, 100 * time.Millisecond},
 	{"2026-03-01T07:00:01-0500", time.Second, time.Second},
@@ -51,14 +51,29 @@ var moments = []struct {
 
 func TestParseMoment(t *testing.T) {
 	for _, c := range moments {
-		if m := parseMoment(c.text, 0); m.Until(noon) != c.until || m.Grain != c.grain {
+		if m := ParseMoment(c.text, 0); m.Until(noon) != c.until || m.Grain != c.grain {
 			t.Errorf("%q: in %v to the %v, want in %v to the %v", c.text, m.Until(noon), m.Grain, c.until, c.grain)
 		}
 	}
 }
 
 func TestUntilLeavesRoomToAdd(t *testing.T) {
-	if got := (Moment{At: noon, Grain: time.Second}).Until(time.Time{}); got != maxSpan {
-		t.Errorf("Until = %v, want %v", got, maxSpan)
+	if got := (Moment{At: noon, Grain: time.Second}).Until(time.Time{}); got != MaxSpan {
+		t.Errorf("Until = %v, want %v", got, MaxSpan)
 	}
+}
+
+var noon = time.Date(2026, time.March, 1, 12, 0, 0, 0, time.UTC)
+
+func FuzzParseMoment(f *testing.F) {
+	for _, c := range moments {
+		f.Add(c.text)
+	}
+	f.Fuzz(func(t *testing.T, s string) {
+		for _, m := range []Moment{ParseMoment(s, 0), ParseMoment(s, time.Millisecond)} {
+			if min(m.After, m.Grain) < 0 || max(m.After, m.Grain) > MaxSpan || !m.Stated() && m != (Moment{}) || m.After != 0 && !m.At.IsZero() {
+				t.Errorf("inconsistent moment %+v", m)
+			}
+		}
+	})
 }
