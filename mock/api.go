@@ -17,6 +17,7 @@ type API struct {
 	defaultClass func(*http.Request) string
 	freeClasses  []string // known classes that no rule names
 	limitsPath   string   // the route of its limits endpoint, if it has one
+	vendor       *vendor  // nil unless it is an LLM API
 
 	// respond adds to r what the API says about v. It is given a plain success.
 	respond func(r *reply, v *verdict)
@@ -46,7 +47,8 @@ type reply struct {
 	header      http.Header // without Content-Type, which belongs with the body
 	contentType string
 	body        string
-	final       bool // the mock sends it even where it wraps the user's handler
+	events      []event // of a stream, in place of the body
+	final       bool    // the mock sends it even where it wraps the user's handler
 }
 
 const jsonType = "application/json"

@@ -113,6 +113,9 @@ func (b *budget) block() {
 
 func (b *budget) take(cost int) { b.meter.take(b.size, b.now, cost) }
 
+// refund gives back units of what was taken at a time, as far as that still counts.
+func (b *budget) refund(taken time.Time, units int) { b.meter.refund(b.size, taken, units) }
+
 // wait returns how long until cost fits, or 0 if it does now. A rival that is
 // waiting goes first.
 func (b *budget) wait(cost int) time.Duration {

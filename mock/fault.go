@@ -14,6 +14,11 @@ import (
 // connection that it has used before, by sending a GET again.
 const Drop = -1
 
+// Overload is the Status of a [Fault] that an LLM API words as its vendor would: as an error event
+// in a stream that has begun with a 200, and otherwise as a 503 or a 529 with a body. Other APIs
+// send a 503.
+const Overload = -2
+
 // A Fault fails requests for a reason other than a limit, as a gateway in front of the
 // API would: they spend no budget, and get no budget headers and no body. The zero
 // value fails every request with a 503, and each field narrows that.
@@ -23,7 +28,7 @@ const Drop = -1
 //	Fault{Count: 3, Status: Drop}                     // the next three
 //	Fault{Match: isHealthCheck, Status: 500}          // a page that always fails
 type Fault struct {
-	// Status is that of the response, from 400 to 599, or [Drop]. The default is 503.
+	// Status is that of the response, from 400 to 599, or [Drop] or [Overload]. The default is 503.
 	Status int
 	// RetryAfter is sent in Retry-After, rounded up to a second. By default there is none.
 	RetryAfter time.Duration
@@ -93,6 +98,8 @@ func (f Fault) validate() error {
 		return fmt.Errorf("negative Count, %d", f.Count)
 	case f.RetryAfter < 0:
 		return fmt.Errorf("negative RetryAfter, %v", f.RetryAfter)
+	case f.Status == Overload:
+		return nil
 	}
 	return checkStatus("its", f.Status)
 }
@@ -126,9 +133,15 @@ func (m *Mock) strikeLocked(faults []*fault, now time.Time) *fault {
 	return nil
 }
 
-func (f *fault) reply(now time.Time) reply {
+func (f *fault) reply(api *API, v *verdict) reply {
 	r := reply{status: f.Status, header: make(http.Header), final: true}
-	r.setDate(now)
+	r.setDate(v.now)
+	if f.Status == Overload {
+		r.status = http.StatusServiceUnavailable
+		if api.vendor != nil {
+			api.vendor.overload(&r, v.chat)
+		}
+	}
 	if f.RetryAfter > 0 {
 		r.set("Retry-After", secondsUp(f.RetryAfter))
 	}

@@ -4,6 +4,7 @@ import (
 	"io"
 	"net/http"
 	"strings"
+	"sync"
 )
 
 // ServeHTTP answers r with a small JSON body, or with the API's refusal.
@@ -23,7 +24,8 @@ func (m *Mock) serve(w http.ResponseWriter, r *http.Request, next http.Handler) 
 		http.Error(w, "mock: "+err.Error(), http.StatusServiceUnavailable)
 		return
 	}
-	defer m.leave(v)
+	leave := sync.OnceFunc(func() { m.leave(v) })
+	defer leave()
 	if reply.status == Drop {
 		panic(http.ErrAbortHandler)
 	}
@@ -44,7 +46,14 @@ func (m *Mock) serve(w http.ResponseWriter, r *http.Request, next http.Handler) 
 		w.Header().Set("Content-Type", reply.contentType)
 	}
 	w.WriteHeader(reply.status)
-	_, _ = io.WriteString(w, reply.body) // it fails only if the client has gone
+	// Writing fails only if the client has gone.
+	if reply.events == nil {
+		_, _ = io.WriteString(w, reply.body)
+		return
+	}
+	body := newStream(r.Context(), reply.events, leave)
+	defer body.Close()
+	_, _ = io.Copy(flushing{w}, body)
 }
 
 // spelling turns canonical header names into the ones that the vendors write.

@@ -18,6 +18,8 @@ type meter interface {
 	wait(s size, now time.Time, cost int) time.Duration
 	// take charges cost, whether it fits or not.
 	take(s size, now time.Time, cost int)
+	// refund gives back units of what was taken at a time, as far as that still counts.
+	refund(s size, taken time.Time, units int)
 	// reset returns the moment that a response calls the reset.
 	reset(s size, now time.Time) time.Time
 }
@@ -65,6 +67,12 @@ func (w *window) wait(s size, now time.Time, _ int) time.Duration { return w.res
 
 func (w *window) take(_ size, _ time.Time, cost int) { w.used += cost }
 
+func (w *window) refund(_ size, taken time.Time, units int) {
+	if !taken.Before(w.start) {
+		w.used -= units
+	}
+}
+
 func (w *window) reset(s size, _ time.Time) time.Time { return w.start.Add(s.per) }
 
 // A bucket gains tokens continuously, up to its capacity.
@@ -91,6 +99,10 @@ func (b *bucket) wait(s size, _ time.Time, cost int) time.Duration {
 
 func (b *bucket) take(s size, _ time.Time, cost int) {
 	b.tokens = max(b.tokens-float64(cost), -float64(s.capacity))
+}
+
+func (b *bucket) refund(s size, _ time.Time, units int) {
+	b.tokens = min(b.tokens+float64(units), float64(s.capacity))
 }
 
 func (b *bucket) reset(s size, now time.Time) time.Time {
@@ -128,6 +140,10 @@ func (b *lumpBucket) wait(s size, now time.Time, cost int) time.Duration {
 }
 
 func (b *lumpBucket) take(s size, _ time.Time, cost int) { b.tokens = max(b.tokens-cost, -s.capacity) }
+
+func (b *lumpBucket) refund(s size, _ time.Time, units int) {
+	b.tokens = min(b.tokens+units, s.capacity)
+}
 
 func (b *lumpBucket) reset(s size, now time.Time) time.Time {
 	goal := s.capacity
@@ -170,6 +186,15 @@ func (l *slidingLog) wait(s size, now time.Time, cost int) time.Duration {
 func (l *slidingLog) take(_ size, now time.Time, cost int) {
 	l.entries = append(l.entries, logEntry{at: now, cost: cost})
 	l.used += cost
+}
+
+func (l *slidingLog) refund(_ size, taken time.Time, units int) {
+	for i := range l.entries {
+		if e := &l.entries[i]; e.at.Equal(taken) {
+			back := min(units, e.cost)
+			e.cost, l.used, units = e.cost-back, l.used-back, units-back
+		}
+	}
 }
 
 func (l *slidingLog) reset(s size, now time.Time) time.Time {
@@ -229,6 +254,15 @@ func (c *slidingCounter) wait(s size, now time.Time, cost int) time.Duration {
 
 func (c *slidingCounter) take(_ size, _ time.Time, cost int) { c.current += cost }
 
+func (c *slidingCounter) refund(s size, taken time.Time, units int) {
+	switch {
+	case !taken.Before(c.start):
+		c.current -= units
+	case !taken.Before(c.start.Add(-s.per)):
+		c.previous -= units
+	}
+}
+
 func (c *slidingCounter) reset(s size, _ time.Time) time.Time { return c.start.Add(s.per) }
 
 // slots counts what is in flight, and forgets it after an idle period.
@@ -254,11 +288,17 @@ func (c *slots) take(_ size, now time.Time, cost int) {
 	c.lastUse = now
 }
 
+func (c *slots) refund(_ size, taken time.Time, units int) {
+	if !taken.Before(c.forgotten) {
+		c.used -= units
+	}
+}
+
 func (c *slots) reset(_ size, now time.Time) time.Time { return now }
 
 func (c *slots) release(taken, now time.Time, cost int) {
 	if !taken.Before(c.forgotten) {
-		c.used -= cost
 		c.lastUse = now
 	}
+	c.refund(size{}, taken, cost)
 }

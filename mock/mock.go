@@ -5,6 +5,7 @@
 // serves it on loopback. [New] returns a [Mock], which is an [http.Handler] and
 // an in-memory [http.RoundTripper] that works inside testing/synctest.
 //
+// [OpenAI] and [Anthropic] play an [LLM], which charges by the token and can stream.
 // A [Fault] adds outages and stray failures, and [WithLimitAt] a limit that changes.
 //
 // With no set-up, any path answers 200 within the limit, and any Authorization

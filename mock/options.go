@@ -164,7 +164,8 @@ func WithSpender(s Spender) Option {
 //
 // Requests that wait for the same budget go in order of arrival, after the
 // [Spender], and do not hold up those that need other budgets. Only a request
-// that costs more than a whole budget is still refused.
+// that costs more than a whole budget is still refused. A call to an [LLM] waits
+// until there is room for the most that it will have paid.
 func WithHold() Option {
 	return func(c *config) { c.hold = true }
 }

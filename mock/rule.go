@@ -143,6 +143,9 @@ type spec struct {
 	audience audience
 	onlyTier string         // "" for every tier
 	tierN    map[string]int // N on the tiers where it differs
+
+	// price takes the place of Cost in an LLM API.
+	price func(*chat) (first, total int)
 }
 
 func specsOf(rules []Rule) []spec {

@@ -12,7 +12,7 @@ import (
 func (m *Mock) Client() *http.Client { return &http.Client{Transport: m} }
 
 // RoundTrip answers req in memory, whatever its host. It opens no socket and
-// starts no goroutine, so it works inside testing/synctest. It fails only when the
+// leaves no goroutine, so it works inside testing/synctest. It fails only when the
 // request's context ends, its body cannot be read, or it meets a [Drop].
 func (m *Mock) RoundTrip(req *http.Request) (*http.Response, error) {
 	return limited{mock: m}.RoundTrip(req)
@@ -36,7 +36,7 @@ func (l limited) RoundTrip(req *http.Request) (*http.Response, error) {
 		req = new(*req) // whoever reads the body replaces it, and a transport must not change its caller's request
 	}
 	v, reply, err := l.mock.arrive(req)
-	defer l.mock.leave(v)
+	defer func() { l.mock.leave(v) }()
 	if err == nil && l.next != nil && !reply.final {
 		return l.forward(req, reply.header)
 	}
@@ -55,7 +55,13 @@ func (l limited) RoundTrip(req *http.Request) (*http.Response, error) {
 	if reply.status == Drop {
 		return nil, io.EOF
 	}
-	return reply.response(sent), nil
+	resp := reply.response(sent)
+	if reply.events != nil {
+		streaming := v
+		v = nil // it is in flight until its stream ends
+		resp.Body, resp.ContentLength = newStream(req.Context(), reply.events, func() { l.mock.leave(streaming) }), -1
+	}
+	return resp, nil
 }
 
 func (l limited) forward(req *http.Request, header http.Header) (*http.Response, error) {

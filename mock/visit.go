@@ -3,6 +3,7 @@ package mock
 import (
 	"context"
 	"math"
+	"math/rand/v2"
 	"net/http"
 	"slices"
 	"time"
@@ -10,20 +11,22 @@ import (
 
 // A visit is one request's way through the mock: arrive, decide, leave.
 type visit struct {
-	caller  caller
-	node    int
-	draws   []draw
-	faults  []*fault      // those that match it
-	fault   *fault        // the one that failed it, or nil
-	surveys bool          // it asks the API's limits endpoint
-	decided chan struct{} // for a held request, closed once verdict is set
-	verdict verdict
+	caller   caller
+	node     int
+	draws    []draw
+	faults   []*fault      // those that match it
+	fault    *fault        // the one that failed it, or nil
+	surveys  bool          // it asks the API's limits endpoint
+	decided  chan struct{} // for a held request, closed once verdict is set
+	admitted time.Time     // when it was accepted
+	verdict  verdict
 }
 
 // A draw is what a request needs under one rule.
 type draw struct {
 	rule   *rule
-	cost   int
+	cost   int // on arrival
+	owed   int // once its answer is done; less than 0 for a refund
 	part   string
 	budget *budget // nil where the rule is unlimited
 }
@@ -37,6 +40,7 @@ type verdict struct {
 	survey     []reading     // of all the caller's budgets, for the limits endpoint
 	refusedBy  *reading      // of the budgets it did not fit, the last to have room; or nil
 	retryAfter time.Duration
+	chat       *chat // nil unless it is a call to an LLM
 }
 
 // arrive takes a request as far as its reply, latency included. Unless it fails,
@@ -51,7 +55,10 @@ func (m *Mock) arrive(r *http.Request) (*visit, reply, error) {
 	if err != nil {
 		return nil, badRequest(err), nil
 	}
-	v := m.newVisit(r, class)
+	v, err := m.newVisit(r, class)
+	if err != nil {
+		return nil, badRequest(err), nil
+	}
 
 	before, after := m.latency(v)
 	if err := sleep(ctx, before); err != nil {
@@ -60,27 +67,60 @@ func (m *Mock) arrive(r *http.Request) (*visit, reply, error) {
 	if err := m.admit(ctx, v); err != nil {
 		return nil, reply{}, err
 	}
-	if err := sleep(ctx, v.verdict.service+after); err != nil {
+	if err := m.work(ctx, v, after); err != nil {
 		m.leave(v)
 		return nil, reply{}, err
 	}
 	if v.fault != nil {
-		return v, v.fault.reply(v.verdict.now), nil
+		return v, v.fault.reply(&m.api, &v.verdict), nil
 	}
 	return v, m.api.reply(&v.verdict), nil
 }
 
+// work waits until v's headers have reached the client, which takes travel from the server.
+func (m *Mock) work(ctx context.Context, v *visit, travel time.Duration) error {
+	c := v.verdict.chat
+	if c == nil || c.streamed || !v.accepted() {
+		return sleep(ctx, v.verdict.service+travel)
+	}
+	v.verdict.service += c.writing
+	if err := sleep(ctx, v.verdict.service); err != nil {
+		return err
+	}
+	m.finish(v)
+	return sleep(ctx, travel)
+}
+
+func (v *visit) accepted() bool { return v != nil && v.fault == nil && v.verdict.refusedBy == nil }
+
 // newVisit runs the user's functions, so it must not hold the lock.
-func (m *Mock) newVisit(r *http.Request, class string) *visit {
+func (m *Mock) newVisit(r *http.Request, class string) (_ *visit, err error) {
 	v := &visit{caller: m.identify(r), faults: m.faultsFor(r)}
 	v.surveys = r.Method == http.MethodGet && m.api.limitsPath != "" && r.URL.Path == m.api.limitsPath
+	if m.api.vendor != nil {
+		if v.verdict.chat, err = m.api.vendor.read(r, m.config.seed); err != nil {
+			return nil, err
+		}
+	}
 	v.draws = make([]draw, 0, len(m.rules))
 	for _, rule := range m.rules {
 		if rule.appliesTo(&v.caller, class) {
-			v.draws = append(v.draws, draw{rule: rule, cost: rule.cost(r), part: rule.part(r)})
+			v.draws = append(v.draws, m.newDraw(rule, r, v.verdict.chat))
 		}
 	}
-	return v
+	return v, nil
+}
+
+func (m *Mock) newDraw(rule *rule, r *http.Request, c *chat) draw {
+	if rule.price == nil {
+		return draw{rule: rule, cost: rule.cost(r), part: rule.part(r)}
+	}
+	first, total := rule.price(c)
+	first = max(first, 1) // or a spent budget would refuse nothing
+	if m.config.hold {
+		first = max(first, total) // the all-knowing client keeps to the limit, and runs up no debt
+	}
+	return draw{rule: rule, cost: first, owed: total - first, part: c.model}
 }
 
 // latency picks how long the request takes before it is counted, and after.
@@ -141,6 +181,7 @@ func (m *Mock) decideLocked(v *visit, now time.Time) {
 	} else {
 		m.counts.Accepted++
 		m.inFlight++
+		v.admitted = now
 		m.counts.PeakInFlight = max(m.counts.PeakInFlight, m.inFlight)
 		v.verdict.service = m.serviceTimeLocked()
 	}
@@ -189,10 +230,14 @@ func (m *Mock) serviceTimeLocked() time.Duration {
 	if m.config.service == 0 {
 		return 0
 	}
-	// Log-normal, as response times tend to be. This spread puts one answer in a
-	// hundred beyond four times the median.
+	return time.Duration(float64(m.config.service) * longTail(m.serviceTimes))
+}
+
+// longTail returns a factor whose median is 1. It is log-normal, as the times and lengths of
+// answers tend to be, with one in a hundred beyond 4.
+func longTail(random *rand.Rand) float64 {
 	const spread = 0.6
-	return time.Duration(float64(m.config.service) * math.Exp(spread*m.serviceTimes.NormFloat64()))
+	return math.Exp(spread * random.NormFloat64())
 }
 
 func (m *Mock) surveyLocked(v *visit, now time.Time) []reading {
@@ -207,15 +252,16 @@ func (m *Mock) surveyLocked(v *visit, now time.Time) []reading {
 
 // leave ends a visit, and frees its slots. It does nothing if v is nil.
 func (m *Mock) leave(v *visit) {
-	if v == nil || v.fault != nil || v.verdict.refusedBy != nil {
+	if !v.accepted() {
 		return
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.inFlight--
-	now, freed := m.nowLocked(), false
+	now := m.nowLocked()
+	freed := m.settleLocked(v, now)
 	for _, d := range v.draws {
-		d.budget.release(v.verdict.now, now, d.cost)
+		d.budget.release(v.admitted, now, d.cost)
 		freed = freed || d.rule.Algorithm == Concurrency
 	}
 	if freed {

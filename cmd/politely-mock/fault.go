@@ -17,6 +17,7 @@ const (
 from=1m,until=70s,status=502   an outage
 share=0.05,status=429          one in twenty, at random
 count=3,status=drop            the first three lose their connection
+share=0.1,status=overload      an LLM is overloaded, and says so in its streams
 path=/health,status=500        a page that always fails`
 )
 
@@ -35,7 +36,9 @@ func parseFault(s string) (mock.Option, error) {
 func setFaultField(f *mock.Fault, key, value string) (err error) {
 	switch key {
 	case "status":
-		f.Status, err = parseStatus(value)
+		if f.Status = mock.Overload; value != "overload" {
+			f.Status, err = parseStatus(value)
+		}
 	case "retry-after":
 		f.RetryAfter, err = time.ParseDuration(value)
 	case "from":

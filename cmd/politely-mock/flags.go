@@ -14,13 +14,20 @@ import (
 	"github.com/politely-go/politely/mock"
 )
 
-var apis = map[string]func() mock.API{
-	"warmhub":              mock.WarmHub,
-	"hivelocity":           mock.Hivelocity,
-	"cloudsmith":           mock.Cloudsmith,
-	"cloudsmith-downloads": mock.CloudsmithDownloads,
-	"managed-dev":          mock.ManagedDev,
-	"kataven":              mock.Kataven,
+// namedAPIs returns every API but the generic one. Those of LLMs follow llm as it is when they are made.
+func namedAPIs(llm *mock.LLM) map[string]func() mock.API {
+	apis := map[string]func() mock.API{
+		"warmhub":              mock.WarmHub,
+		"hivelocity":           mock.Hivelocity,
+		"cloudsmith":           mock.Cloudsmith,
+		"cloudsmith-downloads": mock.CloudsmithDownloads,
+		"managed-dev":          mock.ManagedDev,
+		"kataven":              mock.Kataven,
+	}
+	for name, api := range llmAPIs {
+		apis[name] = func() mock.API { return api(*llm) }
+	}
+	return apis
 }
 
 // parseFlags builds the mock that args describe. For -h it writes the usage to
@@ -31,6 +38,8 @@ func parseFlags(args []string, help io.Writer) (settings, error) {
 		opts     []mock.Option
 		limits   []mock.Limit
 		generic  genericAPI
+		llm      llmFlags
+		apis     = namedAPIs(&llm.LLM)
 		apiNames = strings.Join(append(slices.Sorted(maps.Keys(apis)), genericName), ", ")
 		flags    = flag.NewFlagSet("politely-mock", flag.ContinueOnError)
 	)
@@ -62,6 +71,7 @@ func parseFlags(args []string, help io.Writer) (settings, error) {
 	option("account", "say whose a key is, as `KEY=[USER][,GROUP[,TIER]]`, such as k1=ann,acme; repeatable", parseAccount)
 	option("latency", "delay each request by `LEAST[-MOST]`, such as 20ms-200ms (default: none)", parseLatency)
 	generic.define(flags)
+	llm.define(flags)
 
 	flags.SetOutput(io.Discard) // the caller reports errors, without the whole usage
 	err := flags.Parse(args)
@@ -69,7 +79,7 @@ func parseFlags(args []string, help io.Writer) (settings, error) {
 	case errors.Is(err, flag.ErrHelp):
 		flags.SetOutput(help)
 		flags.Usage()
-		printLimitNames(help)
+		printLimitNames(help, apis)
 		return s, err
 	case err != nil:
 		return s, err
@@ -79,6 +89,8 @@ func parseFlags(args []string, help io.Writer) (settings, error) {
 		return s, fmt.Errorf("-api is %q, want one of %s", s.api, apiNames)
 	case s.api != genericName && generic.lastFlag != "":
 		return s, fmt.Errorf("-%s needs -api %s: %s has a format and rules of its own", generic.lastFlag, genericName, s.api)
+	case llmAPIs[s.api] == nil && llm.lastFlag != "":
+		return s, fmt.Errorf("-%s needs -api openai or -api anthropic", llm.lastFlag)
 	case s.addr == "":
 		return s, errors.New("-addr is empty, want HOST:PORT") // net.Listen would take every interface
 	}
@@ -95,7 +107,7 @@ func parseFlags(args []string, help io.Writer) (settings, error) {
 	return s, err
 }
 
-func printLimitNames(w io.Writer) {
+func printLimitNames(w io.Writer, apis map[string]func() mock.API) {
 	fmt.Fprintln(w, "\nThe names that -limit takes:")
 	for _, name := range slices.Sorted(maps.Keys(apis)) {
 		fmt.Fprintf(w, "  %s\n    \t%s\n", name, list(apis[name]().LimitNames()))

@@ -18,6 +18,10 @@
 //
 //	politely-mock -api generic -limit default=unlimited -fail from=1m,until=70s,status=502 -fail share=0.05
 //
+// Or an LLM that books each answer's cap and refunds the rest, at 50 tokens a second:
+//
+//	politely-mock -api openai -limit tokens=16000 -tariff refunded -speed 50
+//
 // Run it with -h for the flags, and the names of each API's limits.
 package main
 
