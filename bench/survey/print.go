@@ -82,13 +82,21 @@ func trace(t *testing.T, out io.Writer, w *worlds.World, c clients.Client) {
 		if a.Response != nil {
 			status, headers = strconv.Itoa(a.Response.StatusCode), a.Response.Header
 		}
-		header := func(name string) string { return cmp.Or(headers.Get(name), "-") }
 		fmt.Fprintf(buffered, columns,
 			fmt.Sprintf("%.3f", a.Sent.Seconds()), fmt.Sprintf("%.3f", a.Arrived.Seconds()), fmt.Sprintf("%.3f", a.Answered.Seconds()),
-			status, header("X-RateLimit-Limit"), header("X-RateLimit-Remaining"), header("X-RateLimit-Reset"),
-			header("Retry-After"), describe(a))
+			status, budget(headers, "Limit"), budget(headers, "Remaining"), budget(headers, "Reset"),
+			cmp.Or(headers.Get("Retry-After"), "-"), describe(a))
 	}
 	printRun(buffered, survey.Run{World: w, Score: o.Score(w.Yardstick(t)), Err: o.Err})
+}
+
+// budget returns one figure of a response's budget, or of each of its budgets in tokens.
+func budget(h http.Header, figure string) string {
+	var values []string
+	for _, unit := range []string{"", "-Tokens", "-Input-Tokens", "-Output-Tokens"} {
+		values = slices.Concat(values, h.Values("X-RateLimit-"+figure+unit), h.Values("Anthropic-RateLimit"+unit+"-"+figure))
+	}
+	return cmp.Or(strings.Join(values, "/"), "-")
 }
 
 // describe returns an attempt's target and key, and its body if that can be read again.
@@ -103,6 +111,10 @@ func describe(a worlds.Attempt) string {
 		return s
 	}
 	defer body.Close()
-	text, _ := io.ReadAll(body) // a part is as good for a trace
+	const longest = 120
+	text, _ := io.ReadAll(io.LimitReader(body, longest)) // a part is as good for a trace
+	if req.ContentLength > longest {
+		return fmt.Sprintf("%s %d bytes: %s...", s, req.ContentLength, text)
+	}
 	return s + " " + string(text)
 }

@@ -57,6 +57,7 @@ func Families() []Family {
 		{"divided", "Budgets by endpoint, ID or field, or one for many", floor(0.1, 99, 98), []trait{divided}},
 		{"divided-silent", "The same, with only Retry-After", floor(1.5, 92, 80), []trait{divided, onlyRetryAfter}},
 		{"nested", "Two facets divide at once, or budgets lie inside a wider one", floor(0.5, 97, 96), []trait{nested}},
+		{"tokens", "An LLM's 30,000 to 200,000 tokens a minute, under any tariff", floor(1, 95, 90), []trait{tokens}},
 		{"flaky", "No limit; 1 to 20% fail at random, as pages or in an outage", floor(0, 86, 62), []trait{unlimited, flaky}},
 		{"service", "An app whose calls have deadlines, through brief trouble", Figures{App: true, Harm: 0.3, WorstHarm: 10}, []trait{service}},
 	}

@@ -26,6 +26,9 @@ func (o Outcome) Score(yardstick Outcome) Score {
 	if o.calls != nil {
 		return Score{App: true, Harm: harm(o.calls, yardstick.calls)}
 	}
+	if yardstick.ceiling {
+		o.Elapsed = max(o.Elapsed, yardstick.Elapsed)
+	}
 	requests := float64(o.Succeeded + o.Lost)
 	return Score{
 		Refusals: 100 * float64(o.Refused) / requests,

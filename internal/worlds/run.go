@@ -31,6 +31,8 @@ type Outcome struct {
 	Refused int
 
 	calls []call // of an app, in the order in which it made them
+	// ceiling marks a yardstick that only overdrawing a budget can beat, which earns no pace.
+	ceiling bool
 }
 
 // plain neither paces nor retries.
@@ -53,6 +55,7 @@ func (w *World) Yardstick(t *testing.T) Outcome {
 	if o.Err != nil {
 		t.Fatalf("%s %d: the all-knowing client lost %d requests: %v", w.Family, w.Seed, o.Lost, o.Err)
 	}
+	o.ceiling = w.llm != nil
 	return o
 }
 

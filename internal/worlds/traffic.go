@@ -3,13 +3,14 @@ package worlds
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 )
 
 // traffic is what a job's requests look like. In its templates, {part} stands for a
 // request's part, and {n} for a number that no other request has. A part that is a pair fills
-// {part} and {other}.
+// {part} and {other}. In the body, {text} stands for a prompt.
 type traffic struct {
 	target            string // path and query
 	contentType, body string // a request with a body is a POST
@@ -18,6 +19,8 @@ type traffic struct {
 	parts []string
 	mix   string // how the parts follow each other, in words
 	order []int  // the index of each request's part, repeated as needed
+
+	lengths []int // of each request's text, in bytes
 }
 
 const (
@@ -25,13 +28,20 @@ const (
 	pairSeparator = "+"
 )
 
+// prose is longer than any prompt.
+var prose = strings.Repeat("Sum up this report in plain words. ", 2000)
+
 func (t *traffic) request(i int) *http.Request {
 	fill := func(template string) string {
 		if len(t.parts) > 0 {
 			part, other, _ := strings.Cut(t.parts[t.order[i%len(t.order)]], pairSeparator)
 			template = strings.ReplaceAll(strings.ReplaceAll(template, "{part}", part), "{other}", other)
 		}
-		return strings.ReplaceAll(template, "{n}", strconv.Itoa(1000+i))
+		template = strings.ReplaceAll(template, "{n}", strconv.Itoa(1000+i))
+		if len(t.lengths) > 0 {
+			template = strings.Replace(template, "{text}", prose[:t.lengths[i]], 1)
+		}
+		return template
 	}
 	var req *http.Request
 	var err error
@@ -57,6 +67,9 @@ func (t *traffic) String() string {
 	}
 	if t.key != oneKey {
 		s += " with the key " + t.key
+	}
+	if len(t.lengths) > 0 {
+		s += fmt.Sprintf(", texts of %d to %d bytes", slices.Min(t.lengths), slices.Max(t.lengths))
 	}
 	if len(t.parts) > 0 {
 		s += fmt.Sprintf(", %d parts %s", len(t.parts), t.mix)

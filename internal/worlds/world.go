@@ -16,7 +16,7 @@ type World struct {
 	Family string
 	Seed   uint64
 
-	// Rules are the server's limits, the main one first. There may be none.
+	// Rules are the server's limits on requests, the main one first. There may be none.
 	Rules []mock.Rule
 	// Parts has the size of each budget, where the main rule is divided.
 	Parts []mock.Limit
@@ -36,6 +36,7 @@ type World struct {
 	spent   float64
 	change  change
 	mishap  mishap
+	llm     *llm // in place of Rules and Dialect, or nil
 
 	traffic   traffic
 	length    float64 // of the job in limits, or 0 if it is long
@@ -70,6 +71,9 @@ func (w *World) server(extra ...mock.Option) (*mock.Mock, error) {
 	if w.change.n > 0 {
 		options = append(options, mock.WithLimitAt(w.age+w.change.after, mock.Limit{N: w.change.n}))
 	}
+	if w.llm != nil {
+		return mock.New(w.llm.api, append(options, w.llm.options()...)...)
+	}
 	return mock.New(mock.Generic(w.Dialect, w.Rules...), options...)
 }
 
@@ -89,7 +93,10 @@ func (w *World) String() string {
 		sizes = append(sizes, p.N)
 	}
 	d := w.Dialect
-	add(len(w.Rules) == 0, "no limit")
+	if w.llm != nil {
+		facts = append(facts, w.llm.about)
+	}
+	add(len(facts) == 0, "no limit")
 	add(w.change.n > 0, "the limit becomes %d after %v", w.change.n, w.change.after)
 	add(w.mishap.about != "", "%s", w.mishap.about)
 	add(len(sizes) > 0, "budgets of %v", sizes)

@@ -101,6 +101,13 @@ func TestGivingUpEarnsNoPace(t *testing.T) {
 	}
 }
 
+func TestOverdrawingEarnsNoPace(t *testing.T) {
+	o := Outcome{Result: sim.Result{Elapsed: time.Minute, Succeeded: 50}}
+	if got := o.Score(Outcome{Result: sim.Result{Elapsed: time.Hour}, ceiling: true}); got.Pace != 100 {
+		t.Errorf("got %+v, want a pace of 100", got)
+	}
+}
+
 func TestFiguresAgainstAFloor(t *testing.T) {
 	scores := slices.Repeat([]Score{{Pace: 100}}, 17)
 	got := Summarize(append(scores, Score{Pace: 90}, Score{Pace: 60, Refusals: 10}, Score{Pace: 50, Lost: 3}))
