@@ -106,15 +106,15 @@ func WithSharedHosts(hosts ...string) Option {
 	}
 }
 
-// WithCrawlDelay obeys the Crawl-delay that each origin's robots.txt gives for agent, or else for
-// "*": that long passes between one request's answer and the next request, whatever their
-// credentials. agent is your crawler's name, or its whole User-Agent. By default robots.txt is
-// not read. Obeying Disallow is left to you in either case.
+// WithCrawlDelay obeys the Crawl-delay that each origin's robots.txt gives for agent, or for "*" if
+// no group names agent: that long passes between one request's answer and the next request, whatever
+// their credentials. agent is your crawler's name, or its whole User-Agent, of which any product token
+// counts. By default robots.txt is not read. Obeying Disallow is left to you in either case.
 //
 // The file is fetched before the first request to an origin, and kept for a day. That fetch is
 // paced as an anonymous request, follows up to five redirects, and has no header, cookie or
-// context value of yours; agent is its User-Agent. A file that is absent, HTML, over 500 KiB or
-// slower than five seconds means no delay.
+// context value of yours; agent is its User-Agent. Its first 500 KiB are read. A file that is absent,
+// HTML or slower than five seconds means no delay.
 func WithCrawlDelay(agent string) Option {
 	return func(c *config) {
 		if robots.Name(agent) == "" || strings.ContainsFunc(agent, unicode.IsControl) {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/http"
 	"strings"
@@ -46,7 +47,7 @@ func TestFaultSecrets(t *testing.T) {
 					fmt.Fprintf(&shown, "%s %s %#v\n", fields, e.Body, e)
 				}
 			}
-			client := serve(t, reply{err: errors.New("proxy rejects " + c.secret)}, echo).client(
+			client := serve(t, reply{err: fmt.Errorf("proxy drops %s: %w", c.secret, io.EOF)}, echo).client(
 				politely.WithMaxWait(time.Minute),
 				politely.WithLogger(slog.New(slog.NewJSONHandler(&shown, &slog.HandlerOptions{Level: slog.LevelDebug}))),
 				politely.WithHook(func(_ context.Context, e politely.Event) {

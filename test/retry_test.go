@@ -191,8 +191,10 @@ func TestSignatureMadeAboveUs(t *testing.T) {
 	})
 
 	bubble(t, "that has expired gives the refusal", func(t *testing.T) {
-		s := serve(t, refuse("30"), unauthorized)
-		wantEqual(t, "Attempts", fetch(t.Context(), s.client(), thingsURL+"?timestamp=1&signature=c8db5682").limited(t, 429).Attempts, 2)
+		for _, expired := range []reply{unauthorized, {status: http.StatusForbidden}} {
+			s := serve(t, refuse("30"), expired)
+			wantEqual(t, "Attempts", fetch(t.Context(), s.client(), thingsURL+"?timestamp=1&signature=c8db5682").limited(t, 429).Attempts, 2)
+		}
 	})
 
 	bubble(t, "is not blamed for a key that was revoked", func(t *testing.T) {

@@ -74,6 +74,11 @@ type diagnosis struct {
 	news         health.News
 }
 
+// neverArrived reports whether even a write may be tried again, for want of a connection.
+func (d *diagnosis) neverArrived() bool {
+	return d.symptom == health.Unreachable && d.verdict != health.Fault
+}
+
 // diagnose finds out why an attempt did not succeed, if it did not, and notes what its budgets are to
 // make of that.
 func (c *Call) diagnose(res *result, sent instant.Time) {
@@ -121,7 +126,7 @@ func (h host) diagnose(ctx context.Context, res *result, reported bool, sent ins
 		d.symptom = symptomOf(ctx, res, monotonic().Sub(sent), d.advice)
 	}
 	if resp != nil && (d.symptom != 0 || d.advice == doRetry) {
-		d.asked = response.RetryAfter(resp)
+		d.asked = response.FailureWait(resp)
 	}
 
 	switch {
@@ -162,8 +167,10 @@ func symptomOf(ctx context.Context, res *result, took time.Duration, advice advi
 		return health.Unreachable
 	case err != nil:
 		return health.Dropped
-	case resp.StatusCode < http.StatusInternalServerError || !resend.TransientStatus(resp.StatusCode) && advice != doRetry:
+	case !resend.TransientStatus(resp.StatusCode) && (advice != doRetry || resp.StatusCode < http.StatusInternalServerError):
 		return 0
+	case resp.StatusCode == http.StatusRequestTimeout:
+		return health.Dropped
 	case took >= stall:
 		return health.Stalled
 	case resp.StatusCode == http.StatusInternalServerError:

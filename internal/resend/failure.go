@@ -4,40 +4,58 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"io"
 	"net"
 	"net/http"
-	"net/url"
 	"regexp"
 	"strings"
-
-	"github.com/hashicorp/go-retryablehttp"
 )
 
 // TransientStatus reports whether a response with the status is a failure that another attempt
 // may not meet.
 func TransientStatus(status int) bool {
-	return status >= http.StatusInternalServerError && status != http.StatusNotImplemented
+	return status == http.StatusRequestTimeout || status >= http.StatusInternalServerError && status != http.StatusNotImplemented
 }
 
-// mistake matches what net/http, with errors of no type, says of a request that it cannot send or
-// of a proxy's password. That includes the reason phrases which proxies make up for a 407.
-var mistake = regexp.MustCompile(`\bhttp: (?:no Host in|nil Request|invalid |can't write control)` +
-	`|username/password authentication failed|no acceptable authentication methods` +
-	`|(?i:^(?:proxy ?)?(?:auth|authentication|authori[sz]ation) ?(?:required|failed)$)`)
+// Many of net/http's errors have no type that can be named, and wrappers flatten the rest to text.
+var (
+	// broken matches a connection or a stream that failed.
+	broken = regexp.MustCompile(`server closed idle connection|transport connection broken|malformed HTTP` +
+		`|http2: (?:client conn|server sent GOAWAY|Transport received|Transport: cannot retry|no cached)` +
+		`|stream error: stream ID|connection error: [A-Z_]+|tls: (?:internal error|bad record MAC)` +
+		`|connection (?:reset|refused|abort)|broken pipe|i/o timeout|(?:^|: |unexpected )EOF$` +
+		`|(?i:^(?:service temporarily unavailable|gateway time-out)$)`)
+	// lasting matches the failures to connect that a setting causes: a TLS alert, or a proxy's password.
+	lasting = regexp.MustCompile(`tls: |x509: |username/password authentication failed|no acceptable authentication methods`)
+	// unprocessed matches a stream above the last that a GOAWAY names, whatever its code, and one that
+	// was refused or never opened. RFC 9113, section 8.7, lets any of them be sent again.
+	unprocessed = regexp.MustCompile(`http2: Transport received (?:GOAWAY from server|Server's graceful shutdown GOAWAY)` +
+		`|stream error: stream ID \d+; REFUSED_STREAM|http2: client conn (?:not usable|could not be established)`)
+)
 
-// TransientError is as TransientStatus, for the error of a transport.
+// TransientError reports whether the error of a transport is known to be one that another attempt may
+// not meet. Those are the network's. Any other may be from a layer that signs or logs in, which a
+// retry would only annoy.
 func TransientError(err error) bool {
 	if status := ProxyStatus(err); status != 0 {
-		return TransientStatus(status) || status == http.StatusRequestTimeout
+		return TransientStatus(status)
 	}
-	if is[tls.RecordHeaderError](err) || errors.Is(err, http.ErrSchemeMismatch) || is[*tls.CertificateVerificationError](err) ||
-		is[*net.AddrError](err) || mistake.MatchString(err.Error()) {
+	if timed, ok := errors.AsType[net.Error](err); ok && timed.Timeout() || errors.Is(err, context.DeadlineExceeded) {
+		return true
+	}
+	switch {
+	case is[*net.AddrError](err) || is[*tls.CertificateVerificationError](err):
 		return false
+	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.ErrClosedPipe) || errors.Is(err, net.ErrClosed):
+		return true
+	case broken.MatchString(err.Error()):
+		return true
 	}
-	// The policy knows the other lasting errors, but only as an http.Client wraps them.
-	transient, _ := retryablehttp.DefaultRetryPolicy(context.Background(), nil, &url.Error{Err: err})
-	return transient
+	return (is[*net.OpError](err) || is[*net.DNSError](err)) && !lasting.MatchString(err.Error())
 }
+
+// Unprocessed reports whether err shows that an HTTP/2 server has not acted on the request.
+func Unprocessed(err error) bool { return unprocessed.MatchString(err.Error()) }
 
 func is[E error](err error) bool { return errors.As(err, new(E)) }
 

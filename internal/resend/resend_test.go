@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"net"
 	"net/http"
 	"net/url"
@@ -62,7 +63,18 @@ func TestErrors(t *testing.T) {
 	}{
 		{err: io.EOF, transient: true},
 		{err: context.DeadlineExceeded, transient: true},
-		{err: errors.New(""), transient: true},
+		{err: errors.New("")},
+		{err: errors.New(`oauth2: "invalid_grant" "Token has been expired or revoked."`)},
+		{err: &fs.PathError{Op: "read", Path: "upload", Err: syscall.EIO}},
+		{err: &net.OpError{Op: "remote error", Err: errors.New("tls: certificate required")}},
+		{err: &net.OpError{Op: "remote error", Err: errors.New("tls: internal error")}, transient: true},
+		{err: &net.DNSError{Err: "server misbehaving"}, transient: true},
+		{err: syscall.ECONNRESET, transient: true},
+		{err: errors.New("refresh: dial tcp 127.0.0.1:1: connect: connection refused"), transient: true},
+		{err: errors.New("http: server closed idle connection"), transient: true},
+		{err: errors.New("http2: client connection lost"), transient: true},
+		{err: errors.New("stream error: stream ID 3; INTERNAL_ERROR; received from peer"), transient: true},
+		{err: errors.New("Gateway Time-out"), transient: true},
 		{err: &net.OpError{Op: "read", Err: syscall.ECONNRESET}, transient: true},
 		{err: fmt.Errorf("traced: %w", dial), transient: true, unsent: true},
 		{err: &net.OpError{Op: "proxyconnect", Err: dial}, transient: true, unsent: true},

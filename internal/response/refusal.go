@@ -52,11 +52,15 @@ func (r *Refusal) UntilReset(b dialect.Bucket) time.Duration {
 	return b.Reset.Until(cmp.Or(r.Stated.Date, r.Heard))
 }
 
-// RetryAfter returns the wait that the header of a response names, or 0.
-func RetryAfter(resp *http.Response) time.Duration {
-	date := dialect.Read(resp.Header, nil).Date
-	r, _ := dialect.ReadRefusal(http.StatusTooManyRequests, resp.Header, nil, dialect.Reading{Date: date}, time.Now())
-	return r.Wait
+// FailureWait returns the wait that a failure names, or 0. Only a 503 has its body read for that: any
+// other may go to the caller, who should not have to wait for the reading.
+func FailureWait(resp *http.Response) time.Duration {
+	var body []byte
+	if resp.StatusCode == http.StatusServiceUnavailable {
+		body = peek.Body(resp)
+	}
+	wait, _ := dialect.ReadWait(resp.Header, body, dialect.Read(resp.Header, nil), time.Now())
+	return wait
 }
 
 // RedirectWait returns how long a redirect asks its next hop to wait, or 0.
@@ -66,7 +70,8 @@ func RedirectWait(redirect *http.Response) time.Duration {
 	}
 	// Some limiters put the reset of a budget that is far from spent there, on every response.
 	const rounding = 2 * time.Second
-	wait, reading := RetryAfter(redirect), dialect.Read(redirect.Header, nil)
+	reading := dialect.Read(redirect.Header, nil)
+	wait, _ := dialect.ReadWait(redirect.Header, nil, reading, time.Now())
 	if slices.ContainsFunc(reading.Buckets, func(b dialect.Bucket) bool {
 		return b.Remaining > 0 && b.Reset.Stated() && (b.Reset.Until(cmp.Or(reading.Date, time.Now()))-wait).Abs() <= rounding
 	}) {
