@@ -64,9 +64,7 @@ func (m *cacheMarks) noteStatus(item string) {
 	if params == "" {
 		m.noteResult(name) // The header's name is older than the standard.
 	}
-	for params != "" {
-		var key, value string
-		key, value, params = cutParam(params)
+	for key, value := range parameters(params) {
 		m.hit = m.hit || key == "hit" && value != "?0"
 	}
 }

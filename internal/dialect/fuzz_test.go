@@ -47,9 +47,6 @@ func checkMoment(t *testing.T, m Moment) {
 
 func checkBuckets(t *testing.T, buckets []Bucket) {
 	t.Helper()
-	if len(buckets) > maxBuckets {
-		t.Errorf("%d buckets", len(buckets))
-	}
 	for i, b := range buckets {
 		if b.Limit < unstated || b.Remaining < unstated || b.Unit == "" || hasNamesake(buckets[:i], &b) || b.Closed && b.Limit != 0 {
 			t.Errorf("bad bucket %+v", b)
@@ -74,7 +71,9 @@ func FuzzRead(f *testing.F) {
 	f.Fuzz(func(t *testing.T, headers string) {
 		h := parseHeaders(headers)
 		r := Read(h, nil)
-		checkBuckets(t, r.Buckets)
+		if checkBuckets(t, r.Buckets); len(r.Buckets) > maxBuckets {
+			t.Errorf("%d buckets", len(r.Buckets))
+		}
 		checkSpans(t, r.Age)
 		if retry, stated := ShouldRetry(h); retry && !stated {
 			t.Error("a retry that nobody advised")

@@ -1,6 +1,9 @@
 package dialect
 
-import "strings"
+import (
+	"iter"
+	"strings"
+)
 
 // maxItems bounds the work that one header can cause, since each item may be
 // joined with the whole of another header.
@@ -62,12 +65,19 @@ func cutItem(item string) (value, params string) {
 	return unquote(value), params
 }
 
-// cutParam takes the first `key=value` off params.
-func cutParam(params string) (key, value, rest string) {
-	param, rest := cutUnquoted(params, ';')
-	key, value, _ = strings.Cut(param, "=")
-	if key = trim(key); key != "" && key[0] != '"' {
-		key = strings.ToLower(key)
+// parameters yields each `key=value` of params, which semicolons separate.
+func parameters(params string) iter.Seq2[string, string] {
+	return func(yield func(key, value string) bool) {
+		for rest := params; rest != ""; {
+			var param string
+			param, rest = cutUnquoted(rest, ';')
+			key, value, _ := strings.Cut(param, "=")
+			if key = trim(key); key != "" && key[0] != '"' {
+				key = strings.ToLower(key)
+			}
+			if !yield(key, unquote(trim(value))) {
+				return
+			}
+		}
 	}
-	return key, unquote(trim(value)), rest
 }

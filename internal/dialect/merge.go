@@ -116,12 +116,7 @@ func distinguish(buf []Bucket) {
 }
 
 func hasNamesake(buckets []Bucket, b *Bucket) bool {
-	for i := range buckets {
-		if buckets[i].Name == b.Name && buckets[i].Partition == b.Partition {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(buckets, func(o Bucket) bool { return o.Name == b.Name && o.Partition == b.Partition })
 }
 
 // windowName names a budget after its window: "minute", "10s".

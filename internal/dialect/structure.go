@@ -52,168 +52,60 @@ func (b *Bucket) setName(name string) {
 	b.Named = b.Name != ""
 }
 
-// setParams reads `key=value` parameters in the IETF drafts' spellings and
-// those of their imitators.
-func (b *Bucket) setParams(params string) {
-	for params != "" {
-		var key, value string
-		if key, value, params = cutParam(params); !b.setDraftParam(key, value) {
-			b.setLookalikeParam(key, value)
-		}
-	}
-}
-
-// setDraftParam reads a parameter that the drafts define, and reports whether it is one.
-func (b *Bucket) setDraftParam(key, value string) bool {
-	switch key {
-	case "q":
-		b.Limit = figure.ParseCount(value)
-	case "r":
-		b.Remaining = figure.ParseCount(value)
-	case "t":
-		b.Reset = figure.ParseMoment(value, 0)
-	case "w":
-		b.Window = figure.ParseSpan(value, 0)
-	case "qu":
-		b.Unit = parseUnit(value)
-	case "pk":
-		b.Partition = value
-	default:
-		return false
-	}
-	return true
-}
-
-func (b *Bucket) setLookalikeParam(key, value string) {
-	switch key {
-	case "limit":
-		b.Limit = figure.ParseCount(value)
-	case "l", "quota", "total", "max":
-		if b.Limit == unstated {
-			b.Limit = figure.ParseCount(value)
-		}
-	case "remaining":
-		b.Remaining = figure.ParseCount(value)
-	case "a", "available":
-		if b.Remaining == unstated {
-			b.Remaining = figure.ParseCount(value)
-		}
-	case "reset", "resets":
-		b.Reset = figure.ParseMoment(value, 0)
-	case "window", "period":
-		b.Window = cmp.Or(b.Window, figure.ParseSpan(value, 0))
-	case "unit":
-		b.Unit = parseUnit(value)
-	case "name", "policy", "b":
-		b.setName(value)
-	}
-}
-
-// setItemParams reads the parameters of an item in the drafts' form. One that has its count as the
-// drafts give it follows them, and there any other parameter is a comment.
-func (b *Bucket) setItemParams(params string) {
-	numeric := b.Limit != unstated // as in `100;w=60`, from before items had names
-	for rest := params; rest != ""; {
-		var key, value string
-		if key, value, rest = cutParam(rest); b.setDraftParam(key, value) {
-			continue
-		}
-		switch {
-		case numeric && (key == "window" || key == "name"): // the first draft; Envoy
-			b.setLookalikeParam(key, value)
-		case key != "" && key[0] == '"': // "fixed window";"api";q=1000
-			b.setName(unquote(key))
-		}
-	}
-	if b.Limit == unstated && b.Remaining == unstated {
-		b.setParams(params)
-	}
-}
-
-// setLiveParams is setItemParams for an item of the RateLimit header. There, w is
-// the time left in the window, unless t has already said that.
-func (b *Bucket) setLiveParams(params string) {
-	b.setItemParams(params)
-	if !b.Reset.Stated() {
-		b.Reset, b.Window = figure.ParseMoment(findParam(params, "w"), 0), 0
-	}
-}
-
-// setWindow takes only the window from params, if they give one.
-func (b *Bucket) setWindow(params string) {
-	if params == "" {
+// readPair reads "32/40", used of limit, or "20:1", a limit and its window in seconds.
+func (g *group) readPair(b *Bucket, pair string, r role) {
+	if left, right, ok := strings.Cut(pair, "/"); ok {
+		b.setFraction(trim(left), trim(right), r)
 		return
 	}
-	var stated Bucket
-	stated.setParams(params)
-	b.Window = cmp.Or(stated.Window, b.Window)
-}
+	if r != roleBare && r != roleLimit {
+		return
+	}
+	limit, window := cutWindowed(pair)
+	if b.Window = figure.ParseSpan(window, 0); b.Window == 0 {
+		return
+	}
+	b.Limit = figure.ParseCount(limit)
 
-func findParam(params, want string) string {
-	for params != "" {
-		var key, value string
-		if key, value, params = cutParam(params); key == want {
-			return value
+	// The counts come in a list of their own, in any order.
+	counts := g.lines[roleUsed].list()
+	for range maxBuckets {
+		if used, w := cutWindowed(counts.next()); w == window {
+			b.setUsed(figure.ParseCount(used))
+			return
 		}
 	}
-	return ""
 }
 
-func parseUnit(s string) string {
-	if s = document.Clean(strings.ToLower(s), maxName); s == "" || requestWords[s] {
-		return Requests
+// cutWindowed splits "20:1". A third figure, the penalty, is dropped.
+func cutWindowed(pair string) (count, window string) {
+	count, window, _ = strings.Cut(pair, ":")
+	window, _, _ = strings.Cut(window, ":")
+	return count, window
+}
+
+func (b *Bucket) setFraction(left, right string, r role) {
+	n, limit := figure.ParseCount(left), figure.ParseCount(right)
+	switch {
+	case n == unstated || limit == unstated:
+	case r == roleRemaining:
+		b.Limit, b.Remaining = limit, n
+	default:
+		b.Limit = limit
+		b.setUsed(n)
 	}
-	return s
 }
 
-// applyPolicies joins the quota policies listed in l to the live budgets in
-// buf[start:], and appends those that have none.
-func (g *group) applyPolicies(buf []Bucket, start int, l *line) []Bucket {
-	items := l.list()
-	for item := items.next(); item != ""; item = items.next() {
-		head, params := cutUnquoted(item, ';')
-		if params == "" {
-			continue
-		}
-		policy := emptyBucket(g.unit)
-		if policy.Limit = figure.ParseCount(head); policy.Limit == unstated {
-			policy.setName(unquote(head))
-		}
-		policy.setItemParams(params)
-		if policy.Limit == unstated {
-			continue
-		}
-		policy.Closed = policy.Limit == 0
-		if live := governed(buf[start:], &policy); live != nil {
-			live.Limit, live.Unit, live.Closed = policy.Limit, policy.Unit, policy.Closed
-			live.unitless = live.unitless && live.Window != 0 // The drafts count in seconds.
-			live.Window = cmp.Or(policy.Window, live.Window)
-			live.Partition = cmp.Or(live.Partition, policy.Partition)
-			if policy.Named {
-				live.Name, live.Named = policy.Name, true
-			}
-		} else {
-			buf = add(buf, &policy)
-		}
+// appendKeyedPairs reads "api-usage=25/5000; per-app-usage=17/250(app=demo)".
+func (g *group) appendKeyedPairs(buf []Bucket, params string) []Bucket {
+	for key, value := range parameters(params) {
+		value, _, _ = strings.Cut(value, "(")
+		used, limit, _ := strings.Cut(value, "/")
+
+		b := emptyBucket(g.unit)
+		b.setName(key)
+		b.setFraction(used, limit, roleUsed)
+		buf = g.addStructured(buf, &b)
 	}
 	return buf
-}
-
-// governed returns the bucket that policy describes, or nil. The drafts match
-// them by name, and before there were names, by quota.
-func governed(buckets []Bucket, policy *Bucket) *Bucket {
-	for i := range buckets {
-		b := &buckets[i]
-		if !agree(b.Window, policy.Window, 0) || !agree(b.Partition, policy.Partition, "") {
-			continue
-		}
-		if b.Named && policy.Named {
-			if b.Name == policy.Name {
-				return b
-			}
-		} else if b.Limit == policy.Limit || b.Limit == unstated && b.Remaining <= policy.Limit {
-			return b
-		}
-	}
-	return nil
 }

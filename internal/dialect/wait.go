@@ -78,7 +78,7 @@ func (r *response) fieldWaits() []Moment {
 	return waits
 }
 
-// parseWait is parseMoment for a value that ought to be a delay. A number is
+// parseWait is [figure.ParseMoment] for a value that ought to be a delay. A number is
 // a date only if that date is near; otherwise a very long wait would be taken
 // for one that ended decades ago.
 func (r *response) parseWait(s string, unit time.Duration) Moment {
