@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strings"
 	"testing"
 	"time"
 
@@ -34,6 +35,21 @@ func TestProxyShieldsUpstreamFromPlainClients(t *testing.T) {
 	m := newMock(t, brief())
 	get(t, http.DefaultClient, proxyTo(t, m), jobSize)
 	wantCounts(t, m, jobSize, 0)
+}
+
+func TestProxyRetriesPosts(t *testing.T) {
+	t.Parallel()
+	proxy := proxyTo(t, refuseFirst(http.StatusTooManyRequests, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if _, err := io.Copy(w, r.Body); err != nil {
+			t.Error(err)
+		}
+	})))
+	resp, err := http.Post(proxy, "text/plain", strings.NewReader("content\n"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer resp.Body.Close()
+	wantLine(t, bufio.NewReader(resp.Body), "content\n")
 }
 
 func TestProxyAnswers429WhenItCannotWait(t *testing.T) {
