@@ -15,6 +15,8 @@ type Findings struct {
 	Budgets []Budget `json:"budgets"`
 	// Refusal is nil unless the response is one.
 	Refusal *Refusal `json:"refusal"`
+	// Undated is set if the resets of a saved response had to be counted from now.
+	Undated bool `json:"undated,omitempty"`
 }
 
 // A Budget is a [politely.Bucket].

@@ -57,6 +57,8 @@ func TestResponseReadsAlikeHoweverItWasSaved(t *testing.T) {
 		"UTF-16 LE":          inUTF16(refusal, binary.LittleEndian),
 		"UTF-16 BE":          inUTF16(refusal, binary.BigEndian),
 		"indented":           "\n\n  " + strings.ReplaceAll(refusal, "\n", "\n  "),
+		"no-break spaces":    strings.ReplaceAll(refusal, " ", "\u00a0"),
+		"styled":             strings.Replace(refusal, "date", "\x1b[1mlocation\x1b[0m: \x1b]8;;/b\x1b\\/b\x1b]8;;\x1b\\\n\x1b[1mdate\x1b[0m", 1),
 		"folded":             strings.Replace(refusal, "2026 ", "2026\n\t", 1),
 		"after other blocks": "HTTP/1.1 200 Connection established\n\nHTTP/1.1 100 Continue\n\nHTTP/2 302\nlocation: /b\n\n" + refusal,
 	} {
@@ -75,6 +77,12 @@ func TestJSONLeavesOutWhatIsNotStated(t *testing.T) {
 		if got, err := json.Marshal(mustRead(t, text)); err != nil || string(got) != want {
 			t.Errorf("got %s and %v, want %s", got, err, want)
 		}
+	}
+}
+
+func TestResetWithoutADateIsMarked(t *testing.T) {
+	if got := mustRead(t, strings.Replace(refusal, "Jan", "?", 1)).String(); !strings.Contains(got, "resets count from now") {
+		t.Errorf("got\n%s", got)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -37,15 +38,18 @@ func Saved(r io.Reader, now time.Time) (Findings, error) {
 	if err != nil {
 		return Findings{}, err
 	}
-	resp, err := parseSaved(decode(raw))
+	resp, err := parseSaved(unstyle(decode(raw)))
 	if err != nil {
 		return Findings{}, err
 	}
 	defer resp.Body.Close()
-	if date, err := http.ParseTime(resp.Header.Get("Date")); err == nil {
+	date, err := http.ParseTime(resp.Header.Get("Date"))
+	if err == nil {
 		now = date
 	}
-	return describe(resp.StatusCode, politely.Parse(resp, now), now), nil
+	f := describe(resp.StatusCode, politely.Parse(resp, now), now)
+	f.Undated = err != nil && slices.ContainsFunc(f.Budgets, func(b Budget) bool { return !b.Reset.IsZero() })
+	return f, nil
 }
 
 // decode drops a byte order mark, and undoes the UTF-16 that Windows PowerShell saves in.
@@ -64,6 +68,14 @@ func decode(raw []byte) string {
 		units = append(units, order.Uint16(raw[i:]))
 	}
 	return string(utf16.Decode(units))
+}
+
+// terminalCode matches the colours and links that curl gives headers on a terminal.
+var terminalCode = regexp.MustCompile(`\x1b\[[\d;]*m|\x1b\]8;[^\x1b]*\x1b\\`)
+
+// unstyle drops what a terminal, or a web page that the text was copied from, has added.
+func unstyle(text string) string {
+	return strings.ReplaceAll(terminalCode.ReplaceAllString(text, ""), "\u00a0", " ")
 }
 
 // parseSaved differs from [http.ReadResponse] as curl's output does from the wire: the version may

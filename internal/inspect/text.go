@@ -27,6 +27,9 @@ func (f Findings) String() string {
 	for _, b := range f.Budgets {
 		fmt.Fprintln(w, strings.Join(b.cells(), "\t"))
 	}
+	if f.Undated {
+		fmt.Fprintln(w, "\nIt has no readable Date header, so resets count from now.")
+	}
 	if f.Refusal != nil {
 		fmt.Fprintf(w, "\n%s\n", f.Refusal.verdict())
 		for _, row := range f.Refusal.details() {
