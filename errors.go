@@ -21,8 +21,9 @@ type RateLimitError struct {
 	// RetryAfter is the wait as stated or implied, without margin or jitter. It is 0 when
 	// unknown.
 	RetryAfter time.Duration
-	// RetryAt is the same as an instant, for an error that is kept. Where a transport gives up on
-	// a refusal that names no wait, it is an estimate: a whole window later, or else a minute.
+	// RetryAt is the same as an instant, for an error that is kept. Where RetryAfter is 0, a
+	// transport estimates it: after a refusal, as a whole window later or else a minute. It is zero
+	// if waiting will not help, or the wait is only for other requests to end.
 	RetryAt time.Time
 	// Permanent is set when waiting will not help, as with an unpaid bill.
 	Permanent bool

@@ -100,9 +100,9 @@ func (t *Transport) observe(ctx context.Context, a attempt.Event) {
 		Kind: kinds[a.Kind], Origin: a.Origin, Method: a.Method, Class: a.Class, Attempts: a.Attempts, Waited: a.Waited,
 		Reason: reasons[a.Delay.Cause], Until: a.Until, StatusCode: a.Status, Err: exportError(a.Err),
 	}
-	switch d := a.Delay; e.Kind {
+	switch e.Kind {
 	case EventWaiting:
-		e.Budget = Budget{Origin: a.Site, Bucket: Bucket{Name: d.Name, Unit: d.Unit, Limit: d.Limit, Remaining: -1}}
+		e.Budget = labelled(a.Site, a.Delay.Label)
 	case EventLimitLearned:
 		e.Budget = exportBudget(a.Budget)
 	}

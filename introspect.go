@@ -11,6 +11,7 @@ import (
 	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/errand"
+	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/pacer"
 )
@@ -98,6 +99,11 @@ func exportBudget(st pacer.Status) Budget {
 	b.ID = fmt.Sprintf("%016x", uint64(digest.Seed.Text(st.Origin).With(st.Gate).With(st.Owner).Text(string(b.Source)).Text(b.Unit)))
 	b.Covers = covers(b)
 	return b
+}
+
+// labelled returns a budget of which no more is known than what a hold says of it.
+func labelled(origin string, l gate.Label) Budget {
+	return Budget{Origin: origin, Bucket: Bucket{Name: l.Name, Unit: l.Unit, Limit: l.Limit, Remaining: -1}}
 }
 
 func covers(b Budget) string {

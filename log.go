@@ -3,7 +3,6 @@ package politely
 import (
 	"context"
 	"log/slog"
-	"net/url"
 	"strings"
 	"sync"
 	"time"
@@ -70,7 +69,8 @@ func (l *eventLog) repeats(e Event, level slog.Level, now time.Time) bool {
 	switch {
 	case e.Kind == EventRetrying || e.Reason == ReasonPaused:
 		// Those who were refused, and those whom that holds up, wait for the same thing.
-		key = waitKey{level: level, origin: l.siteOf(e.Origin), reason: ReasonPaused}
+		_, site := l.sets.Named(e.Origin)
+		key = waitKey{level: level, origin: site, reason: ReasonPaused}
 	case e.Kind != EventWaiting:
 		return false
 	}
@@ -95,15 +95,6 @@ func (l *eventLog) repeats(e Event, level slog.Level, now time.Time) bool {
 	ongoing := now.Before(l.told[key])
 	l.told[key] = now.Add(lull)
 	return ongoing
-}
-
-// siteOf returns the name of the set of hosts that an origin is in, or else the origin.
-func (l *eventLog) siteOf(origin string) string {
-	u, err := url.Parse(origin)
-	if err != nil {
-		return origin
-	}
-	return l.sets.SiteOf(u).Name(u)
 }
 
 // sameWait reports whether e belongs to the wait with its key that was told to end at told.

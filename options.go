@@ -235,7 +235,10 @@ func WithMaxRetries(n int) Option {
 
 // WithMaxWait limits all the waiting of one request: for its turn, and between attempts.
 // A request fails as soon as it is known that this, or its deadline, is too little. The
-// default is 90 minutes, and 0 never waits.
+// default is 90 minutes, and 0 never waits for a budget.
+//
+// However short d is, a burst does not flood a host whose limit is unknown: eight requests go, and
+// the rest wait up to five seconds for the first answer.
 func WithMaxWait(d time.Duration) Option {
 	return func(c *config) {
 		c.reject("WithMaxWait", notNegative(d))

@@ -15,7 +15,8 @@ import (
 // behind.
 type Transport struct {
 	config
-	adoption *adoption // set by Adopt
+	adoption *adoption      // set by Adopt
+	robots   *errand.Robots // set by WithCrawlDelay
 	advised  atomic.Bool
 }
 
@@ -32,7 +33,8 @@ func (t *Transport) assemble() {
 		l.Before = append(l.Before, t.advise)
 	}
 	if t.agent != "" {
-		l.Before = append(l.Before, (&errand.Robots{Loop: l, Agent: t.agent, Rule: crawlRule}).Prepare)
+		t.robots = &errand.Robots{Loop: l, Agent: t.agent, Rule: crawlRule}
+		l.Before = append(l.Before, t.robots.Prepare)
 	}
 	if len(t.profiles) > 0 {
 		l.Before = append(l.Before, errand.Limits{Loop: l}.Prepare)

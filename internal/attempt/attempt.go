@@ -150,21 +150,6 @@ func (l *Loop) pacerOf(r *request.Request) *pacer.Pacer {
 	return l.Pacers.Create(r.Pacer, r.Site.Name(r.HTTP.URL))
 }
 
-// Locate reads req without sending it, and calls f with it and its pacer.
-func (l *Loop) Locate(req *http.Request, f func(*request.Request, *queue.Waiter, *pacer.Pacer)) error {
-	var (
-		r request.Request
-		w queue.Waiter
-	)
-	if err := l.read(req, &r, &w); err != nil {
-		return err
-	}
-	p := l.pacerOf(&r)
-	defer p.Done()
-	f(&r, &w, p)
-	return nil
-}
-
 // run is the loop.
 func (c *Call) run() (*http.Response, error) {
 	var (

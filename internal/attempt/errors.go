@@ -71,8 +71,8 @@ func (c *Call) heldError(d pacer.Delay, elapsed time.Duration) *LimitError {
 	ctx, allowance := c.Context(), c.Allowance
 	allowance.Waited += elapsed
 	e := &LimitError{Held: d, Attempts: c.attempts, Redirected: c.HTTP.Response != nil, Obstacle: allowance.Bound(ctx)}
-	if e.Wait, e.Limit = d.Stated, max(d.Limit, 0); d.Stated > 0 {
-		e.RetryAt = time.Now().Add(d.Stated)
+	if e.Wait, e.Limit = d.Stated, max(d.Limit, 0); d.Likely > 0 {
+		e.RetryAt = time.Now().Add(d.Likely)
 	}
 	if deadline, ok := ctx.Deadline(); ok && d.Wait == 0 && time.Until(deadline) <= deadlineMargin {
 		e.Cause = cmp.Or(Interruption(ctx), context.DeadlineExceeded)

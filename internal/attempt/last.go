@@ -48,7 +48,7 @@ func (r *retry) abandon(err error) result {
 	_, unplayable := errors.AsType[*rewindError](err)
 	switch {
 	case late && last.refusal != nil:
-		if last.refusal = last.refusal.Because(held.Obstacle); held.RetryAt.After(r.refusal.RetryAt) {
+		if last.refusal = last.refusal.Because(held.Obstacle); held.Wait > 0 && held.RetryAt.After(r.refusal.RetryAt) {
 			last.refusal.Wait, last.refusal.RetryAt = held.Wait, held.RetryAt
 		}
 	case unplayable && last.refusal != nil:

@@ -59,4 +59,3 @@ func (c *Call) staleSignature(last *retry, res *result) *LimitError {
 	e.Attempts = c.attempts
 	return e
 }
-

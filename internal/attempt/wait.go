@@ -155,7 +155,7 @@ func (c *Call) heedRedirect() error {
 	if wait == 0 || ctx.Value(heededKey{}) == redirect {
 		return nil
 	}
-	delay := pacer.Delay{Cause: gate.Spaced, Wait: wait, Stated: wait}
+	delay := pacer.Delay{Cause: gate.Spaced, Wait: wait, Stated: wait, Likely: wait}
 	if wait >= c.room() {
 		return c.heldError(delay, 0)
 	}

@@ -55,7 +55,7 @@ func (l Limits) Prepare(c *attempt.Call) error {
 
 	fresh := limitsRetry
 	defer func() { finish(fresh) }()
-	brief, cancel := context.WithTimeout(asErrand(ctx, c.Room(ctx)/2, false), leavingHalf(ctx, limitsTimeout))
+	brief, cancel := context.WithTimeout(asErrand(ctx, c.Room(ctx)/2, false), pacer.LeavingHalf(ctx, limitsTimeout))
 	defer cancel()
 	_, _, err := l.Fetch(limitsRequest(brief, &l.Loop.Requests, c.HTTP, path))
 	if !errors.Is(err, attempt.ErrRateLimited) && ctx.Err() == nil {

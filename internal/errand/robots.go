@@ -16,6 +16,7 @@ import (
 
 	"github.com/politely-go/politely/internal/attempt"
 	"github.com/politely-go/politely/internal/declared"
+	"github.com/politely-go/politely/internal/pacer"
 	"github.com/politely-go/politely/internal/peek"
 	"github.com/politely-go/politely/internal/policy"
 	"github.com/politely-go/politely/internal/request"
@@ -55,7 +56,7 @@ func (r *Robots) Prepare(c *attempt.Call) error {
 	}
 
 	start, room := time.Now(), c.Room(c.Context())
-	patience := leavingHalf(c.Context(), max(room, room+robotsTimeout)) // The sum can overflow.
+	patience := pacer.LeavingHalf(c.Context(), max(room, room+robotsTimeout)) // The sum can overflow.
 	for pending != nil {
 		if err := c.Await(pending, patience-time.Since(start)); err != nil || time.Since(start) >= patience {
 			return err
@@ -73,18 +74,15 @@ func (r *Robots) Prepare(c *attempt.Call) error {
 	return attempt.Interruption(c.Context())
 }
 
+// Recall adds its origin's delay to a request's limits, if that is known.
+func (r *Robots) Recall(req *request.Request) {
+	r.space(req, r.delays.Known(uint64(request.OriginID(req.HTTP.URL))))
+}
+
 func (r *Robots) space(req *request.Request, delay time.Duration) {
 	if delay > 0 {
 		req.Paced.Plan = policy.PlanOf(append(slices.Clip(req.Paced.Rules), r.Rule(delay)))
 	}
-}
-
-// leavingHalf returns d, or less if that leaves a request under half of the time to its deadline.
-func leavingHalf(ctx context.Context, d time.Duration) time.Duration {
-	if deadline, ok := ctx.Deadline(); ok {
-		return min(d, time.Until(deadline)/2)
-	}
-	return d
 }
 
 // asErrand returns ctx with the controls of an errand that may wait for room, and none of the user's.

@@ -83,6 +83,14 @@ func Precaution(cause Cause, t, now instant.Time) Hold {
 	return Hold{Cause: cause, Wake: t, Soft: true}
 }
 
+// Expecting returns h with a guess at when to come back, unless it is open.
+func (h Hold) Expecting(t instant.Time) Hold {
+	if !h.Open() {
+		h.Stated = t
+	}
+	return h
+}
+
 // Open reports whether the request may pass.
 func (h Hold) Open() bool { return h.Cause == 0 }
 

@@ -83,9 +83,9 @@ func (b *Budget) holdLow(c claim, d *gate.Demand, now instant.Time) gate.Hold {
 	case covered:
 		return gate.Precaution(gate.Spent, wake, now)
 	case now < answered:
-		return gate.Awaiting(gate.Spent, min(wake, answered), now)
+		return gate.Awaiting(gate.Spent, min(wake, answered), now).Expecting(p.stated)
 	case b.flying() > 0 && now < expected:
-		return gate.Awaiting(gate.Spent, min(wake, expected), now) // They may yet bring credit.
+		return gate.Awaiting(gate.Spent, min(wake, expected), now).Expecting(p.stated) // They may yet bring credit.
 	case wake <= now:
 		return gate.Hold{}
 	}

@@ -36,6 +36,7 @@ type Pacer struct {
 	queue       queue.Queue
 	view        view
 	rested      instant.Time // no round starts before this
+	epoch       uint32       // how often the state has been forgotten
 	limitsCalls map[digest.ID]*limitsCall
 
 	// The state is next weighed when uses reaches weighAt, or it has outgrown the entries
@@ -54,24 +55,6 @@ func (p *Pacer) Limited() bool { return p.limited.Load() }
 
 // Shared reports whether the pacer's state is in a store.
 func (p *Pacer) Shared() bool { return p.replica != nil }
-
-// A Delay says why a request waits, or would have had to.
-type Delay struct {
-	Cause      gate.Cause
-	Name, Unit string
-	Limit      int64
-	// Wait is the least time that it still has to wait, or 0 if that is unknown. Stated
-	// is how long until it is worth trying again, without our margins.
-	Wait, Stated time.Duration
-}
-
-func delayOf(v *gate.Verdict, now instant.Time) Delay {
-	d := Delay{Cause: v.Cause, Name: v.Name, Unit: v.Unit, Limit: v.Limit, Wait: max(v.Sure.Sub(now), 0)}
-	if d.Stated = d.Wait; d.Wait > 0 && v.Stated > now {
-		d.Stated = v.Stated.Sub(now)
-	}
-	return d
-}
 
 // lastCall is how long before its deadline a waiter stops taking precautions.
 const lastCall = 5 * time.Second
@@ -102,19 +85,17 @@ func (p *Pacer) Try(w *queue.Waiter, selected bool) bool {
 		return false
 	}
 	p.queue.Stamp(w)
+	w.Epoch = p.epoch
 	w.Request.Unwary = false
 	return p.state.Admit(&w.Request, &w.Ticket, p.now())
 }
 
 // Defer keeps w in the queue without a claim to a turn, until d has passed, ctx has ended, or ready is
-// closed. Only with a nil ready is it taken to last for all of d.
+// closed.
 func (p *Pacer) Defer(ctx context.Context, w *queue.Waiter, d time.Duration, ready <-chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	end := p.now().Add(d)
-	if w.NotBefore = 0; ready == nil {
-		w.NotBefore = end
-	}
 	p.queue.Defer(w)
 	defer p.queue.Undefer(w)
 	for d > 0 && p.sleepLocked(ctx, min(d, longestSleep), ready) {
@@ -133,6 +114,7 @@ func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, n
 	defer p.mu.Unlock()
 	now := p.now()
 	w.Deadline, w.Impatient = now.Add(room), now.Add(room-min(room/2, lastCall))
+	w.Grace = now.Add(LeavingHalf(ctx, queue.FirstAnswer))
 	w.Stage, w.Watched, w.Request.Hurry = queue.Out, notify != nil, false
 	w.Gone, w.Request.Unwary = ctx.Done(), w.Patience != nil && w.Patience() <= 0
 	if w.Signal == nil {
@@ -170,7 +152,7 @@ func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, n
 			}
 			w.News = false
 			p.awayLocked(w, notify, d)
-		case w.Stage == queue.Queued && (now >= w.Deadline || now >= w.Impatient && w.Soft() && !w.Request.Hurry):
+		case w.Stage == queue.Queued && !w.Restrained(now) && (now >= w.Deadline || now >= w.Impatient && w.Soft() && !w.Request.Hurry):
 			// Have it judged afresh, which ends in a turn or a rejection.
 			p.queue.Remove(w)
 			w.Request.Hurry = true
@@ -181,6 +163,14 @@ func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, n
 			p.sleepLocked(ctx, min(alarmOf(w, now), remind, heedsUntil(w, now), p.pressLocked(w, pressed, now)).Sub(now), w.Signal)
 		}
 	}
+}
+
+// LeavingHalf returns d, or less if that leaves a request under half of the time to its deadline.
+func LeavingHalf(ctx context.Context, d time.Duration) time.Duration {
+	if deadline, ok := ctx.Deadline(); ok {
+		return min(d, time.Until(deadline)/2)
+	}
+	return d
 }
 
 // heedsUntil returns until when a waiting request heeds a suspected limit, as far as is known now.
@@ -220,6 +210,8 @@ func alarmOf(w *queue.Waiter, now instant.Time) instant.Time {
 	switch {
 	case now < w.Impatient:
 		return w.Impatient
+	case w.Restrained(now):
+		return w.Grace
 	case now < w.Deadline:
 		return w.Deadline
 	}
@@ -260,7 +252,12 @@ func (p *Pacer) Settle(ctx context.Context, w *queue.Waiter, o *mirror.Outcome, 
 	}
 	p.mu.Lock()
 	now := p.now()
-	news := p.state.Settle(&w.Ticket, o, now)
+	var news []mirror.Status
+	if w.Epoch == p.epoch {
+		news = p.state.Settle(&w.Ticket, o, now)
+	} else {
+		p.state.SettleForgotten(&w.Ticket, now)
+	}
 	p.noteLocked(&p.state)
 	if release {
 		p.state.Release(&w.Ticket, now)
@@ -315,7 +312,7 @@ func (p *Pacer) pumpLocked() {
 		p.armLocked(p.rested, now)
 		return
 	}
-	p.view = view{state: &p.state, now: now}
+	p.view = view{state: &p.state, epoch: p.epoch, now: now}
 	wake, _ := p.queue.Round(&p.view, now)
 	p.queue.Commit(now, nil)
 	p.armLocked(wake, now)
@@ -348,6 +345,7 @@ func (p *Pacer) nudge() {
 // A view shows a state to the queue at one moment.
 type view struct {
 	state *mirror.State
+	epoch uint32
 	now   instant.Time
 }
 
@@ -355,4 +353,7 @@ func (v *view) Check(r *mirror.Request, ahead int) gate.Verdict {
 	return v.state.Check(r, ahead, v.now)
 }
 
-func (v *view) Charge(w *queue.Waiter) { v.state.Charge(&w.Request, &w.Ticket, v.now) }
+func (v *view) Charge(w *queue.Waiter) {
+	w.Epoch = v.epoch
+	v.state.Charge(&w.Request, &w.Ticket, v.now)
+}

@@ -37,13 +37,19 @@ func (p *Pacer) statuses(list []mirror.Status, now instant.Time) []Status {
 func (p *Pacer) snapshot() []Status {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	s, now := p.stateLocked()
+	return p.statuses(s.Statuses(p.queue.Waiting(), now), now)
+}
+
+// stateLocked returns the state to read from, and the time on its clock.
+func (p *Pacer) stateLocked() (*mirror.State, instant.Time) {
 	r, now := p.replica, p.now()
 	if r == nil {
-		return p.statuses(p.state.Statuses(p.queue.Waiting(), now), now)
+		return &p.state, now
 	}
 	record := r.decoded
-	if now = now.Add(r.skew); record == nil {
+	if record == nil {
 		record = r.known()
 	}
-	return p.statuses(record.Statuses(p.queue.Waiting(), now), now)
+	return &record.State, now.Add(r.skew)
 }

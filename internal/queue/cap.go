@@ -5,7 +5,6 @@ import (
 	"sync"
 
 	"github.com/politely-go/politely/internal/digest"
-	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/instant"
 )
 
@@ -76,11 +75,6 @@ func (q *Queue) shed(now instant.Time) {
 	if len(q.uncounted) == 0 {
 		q.uncounted = reuse(q.uncounted)
 	}
-}
-
-// undecided reports whether all that holds w is a first request, whose answer may well show room.
-func (w *Waiter) undecided(now instant.Time) bool {
-	return w.Stage == Queued && w.lane.held.Cause == gate.Contact && w.lane.held.Soft && w.Verdict.Sure <= now
 }
 
 func (q *Queue) countOrShed(w *Waiter) {

@@ -81,6 +81,13 @@ func (q *Queue) Recall(key digest.ID) {
 	}
 }
 
+// RecallAll has the next round judge every lane.
+func (q *Queue) RecallAll() {
+	for _, l := range q.lanes {
+		q.rouse(l)
+	}
+}
+
 // call opens the first lane of a crowd, to try the gate for the rest.
 func (q *Queue) call(c *crowd) {
 	if len(c.lanes) == 0 {

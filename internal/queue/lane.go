@@ -123,7 +123,7 @@ func (q *Queue) review(l *lane, b Budgets, now instant.Time) {
 // inform gives a queued waiter its forecast, and reports whether it stays.
 func (q *Queue) inform(w *Waiter, v gate.Verdict, now instant.Time) bool {
 	w.Verdict = v
-	if v.Sure > w.Deadline || now >= w.Deadline && !v.Soft {
+	if w.doomed(&v, now) {
 		q.decide(w, Rejected)
 		return false
 	}

@@ -38,6 +38,9 @@ type Queue struct {
 	size   int
 	seq    uint64
 	turns  uint64
+	// Until rushEnds, only the few from the age rushFrom on may skip the wait for a first answer.
+	rushFrom uint64
+	rushEnds instant.Time
 	// deferred are the waiters that may not claim a turn yet.
 	deferred map[*Waiter]struct{}
 
@@ -66,15 +69,28 @@ func (q *Queue) Len() int { return q.size }
 // Lanes returns the number of lanes and crowds that every round judges.
 func (q *Queue) Lanes() int { return len(q.awake) + len(q.crowds) }
 
-// Waiting returns the requests that have been found to have to wait.
-func (q *Queue) Waiting() (requests []*mirror.Request) {
-	for _, l := range q.lanes {
-		for _, w := range l.waiters {
+// Waiting returns the requests that have been found to have to wait, and those that are deferred.
+func (q *Queue) Waiting() []*mirror.Request { return q.requests(func(*Waiter) bool { return true }) }
+
+// Before returns the requests that would be ahead of w if it joined, wherever they share a gate. A
+// retry keeps its place while it is deferred.
+func (q *Queue) Before(w *Waiter) []*mirror.Request {
+	return q.requests(func(other *Waiter) bool { return other.Priority >= w.Priority })
+}
+
+func (q *Queue) requests(want func(*Waiter) bool) (requests []*mirror.Request) {
+	add := func(w *Waiter) {
+		if want(w) {
 			requests = append(requests, &w.Request)
 		}
 	}
+	for _, l := range q.lanes {
+		for _, w := range l.waiters {
+			add(w)
+		}
+	}
 	for w := range q.deferred {
-		requests = append(requests, &w.Request)
+		add(w)
 	}
 	return requests
 }
@@ -124,7 +140,7 @@ func (q *Queue) Round(b Budgets, now instant.Time) (wake instant.Time, unsure bo
 	}
 	for _, w := range q.fresh {
 		if w.Stage == Fresh {
-			v := check(b, w, now)
+			v := q.check(b, w, now)
 			q.join(w, keyOf(w, &v))
 		}
 	}
@@ -173,20 +189,10 @@ func (q *Queue) rest(b Budgets, now instant.Time) (wake instant.Time, unsure boo
 	return wake, unsure
 }
 
-// check judges a waiter as if it were first in line.
-func check(b Budgets, w *Waiter, now instant.Time) gate.Verdict {
-	v := b.Check(&w.Request, 0)
-	if v.Soft && now >= w.Impatient {
-		w.Request.Hurry = true
-		v = b.Check(&w.Request, 0)
-	}
-	return v
-}
-
 // advance deals with the head of a lane, and reports whether that was the end of it.
 func (q *Queue) advance(l *lane, b Budgets, now instant.Time) bool {
 	w := l.waiters[0]
-	v := check(b, w, now)
+	v := q.check(b, w, now)
 	switch key := keyOf(w, &v); {
 	case key != l.key:
 		// What it draws on has been learned since it joined.

@@ -31,8 +31,8 @@ type Waiter struct {
 	Priority int
 	// Deadline is the latest that it may go. From Impatient on, it skips precautions.
 	Deadline, Impatient instant.Time
-	// NotBefore is when it will claim a turn, while it is deferred. It is 0 if that is unknown.
-	NotBefore instant.Time
+	// Grace is until when it may be [Waiter.Restrained] all the same.
+	Grace instant.Time
 	// Patience returns how much longer it heeds a limit that is only suspected, which it asks again
 	// when that time is up. Nil is for as long as it may wait. It is called under the queue's lock.
 	Patience func() time.Duration
@@ -60,6 +60,8 @@ type Waiter struct {
 	// News is set when it has begun to wait, or must wait much longer than it was told.
 	News bool
 
+	// Epoch is that of its budgets when it was charged.
+	Epoch uint32
 	// Ticket and Flight are for the use of [Budgets.Charge].
 	Ticket mirror.Ticket
 	Flight uint64
@@ -109,5 +111,5 @@ func (w *Waiter) setIndex(i int)            { w.index = i }
 
 // doomed reports whether a verdict rules out going by the deadline.
 func (w *Waiter) doomed(v *gate.Verdict, now instant.Time) bool {
-	return v.Sure > w.Deadline || now >= w.Deadline
+	return v.Sure > w.Deadline || now >= w.Deadline && !v.Soft
 }

@@ -54,6 +54,22 @@ func (s *HostSets) Add(patterns []hosts.Pattern) {
 	s.sites = append(s.sites, Site{id, strings.Join(shown, ",")})
 }
 
+// Named returns the site that has a name, or that a URL with at least a scheme and a host belongs to.
+// It also returns the site's name, which is empty if there is no such site.
+func (s *HostSets) Named(name string) (Site, string) {
+	for _, site := range s.sites {
+		if site.Set == name {
+			return site, name
+		}
+	}
+	u, err := url.Parse(name)
+	if err != nil || u.Scheme == "" || u.Host == "" {
+		return Site{}, ""
+	}
+	site := s.SiteOf(u)
+	return site, site.Name(u)
+}
+
 // SiteOf returns the site of a URL.
 func (s *HostSets) SiteOf(u *url.URL) Site { return s.siteOf(u, OriginID(u)) }
 

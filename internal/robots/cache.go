@@ -62,6 +62,13 @@ func (c *Cache) Lookup(site uint64) (delay time.Duration, fetch bool, pending <-
 	return e.delay, true, nil
 }
 
+// Known returns a site's delay as last known, and starts no fetch.
+func (c *Cache) Known(site uint64) time.Duration {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.get(site).delay
+}
+
 // Finish ends a fetch, and returns the delay that holds now: without an answer, the earlier one.
 func (c *Cache) Finish(site uint64, outcome Outcome, delay time.Duration) time.Duration {
 	c.mu.Lock()
