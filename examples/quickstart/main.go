@@ -1,5 +1,5 @@
-// Quickstart runs one job twice against a mock API on loopback: with a plain client, and with
-// one that throttles itself.
+// Quickstart runs one job against a mock API on loopback, with a plain client and with one
+// that throttles itself. It then does so again, through a short outage.
 package main
 
 import (
@@ -23,14 +23,22 @@ const (
 	window = 4 * time.Second
 )
 
-func main() {
-	fmt.Printf("%d requests by %d workers, against a limit of %d in %v\n\n", requests, workers, limit, window)
-	fmt.Printf("%-22s %8s %8s %7s\n", "client", "accepted", "refused", "time")
+var outage = mock.Fault{From: 100 * time.Millisecond, Until: 1100 * time.Millisecond}
 
-	if _, err := run("http.DefaultClient", http.DefaultClient); err != nil {
+func main() {
+	fmt.Printf("%d requests by %d workers, against a limit of %d in %v\n", requests, workers, limit, window)
+	compare()
+
+	fmt.Printf("\nThe same, and the server answers 503 for %v on the way\n", outage.Until-outage.From)
+	compare(mock.WithFault(outage))
+}
+
+func compare(opts ...mock.Option) {
+	fmt.Printf("\n%-22s %8s %8s %7s %7s\n", "client", "accepted", "refused", "failed", "time")
+	if _, err := run("http.DefaultClient", http.DefaultClient, opts); err != nil {
 		log.Fatal(err)
 	}
-	counts, err := run("politely.NewClient()", politely.NewClient())
+	counts, err := run("politely.NewClient()", politely.NewClient(), opts)
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -40,10 +48,10 @@ func main() {
 }
 
 // run sends the job to a new server, and prints what that saw.
-func run(name string, client *http.Client) (mock.Counts, error) {
-	server, err := mock.NewServer(mock.Hivelocity(),
+func run(name string, client *http.Client, opts []mock.Option) (mock.Counts, error) {
+	server, err := mock.NewServer(mock.Hivelocity(), append(opts,
 		mock.WithLimit(mock.Limit{Name: "anonymous", N: limit, Per: window}),
-		mock.WithLatency(5*time.Millisecond, 25*time.Millisecond))
+		mock.WithLatency(5*time.Millisecond, 25*time.Millisecond))...)
 	if err != nil {
 		return mock.Counts{}, err
 	}
@@ -62,7 +70,7 @@ func run(name string, client *http.Client) (mock.Counts, error) {
 	wg.Wait()
 
 	counts := server.Counts()
-	fmt.Printf("%-22s %8d %8d %6.1fs\n", name, counts.Accepted, counts.Refused, time.Since(start).Seconds())
+	fmt.Printf("%-22s %8d %8d %7d %6.1fs\n", name, counts.Accepted, counts.Refused, server.Failed(), time.Since(start).Seconds())
 	return counts, cmp.Or(errs...)
 }
 
