@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
+	"runtime/debug"
 	"time"
 
 	"github.com/politely-go/politely/internal/attempt"
@@ -90,8 +92,21 @@ func (t *Transport) link() *pacer.Link {
 			case errors.Is(err, fleet.ErrCorrupt):
 				e.Kind = EventStoreRebuilt
 			}
-			t.emit(context.Background(), e)
+			for _, hook := range t.hooks {
+				tell(hook, e)
+			}
 		}
 	}
 	return l
+}
+
+// tell passes an event of the store to a hook. The goroutine is ours, so no caller could recover from a
+// panic: it is logged, as net/http does with a handler's.
+func tell(hook func(context.Context, Event), e Event) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			slog.Error("politely: a hook panicked", "event", e.Kind, "panic", cause, "stack", string(debug.Stack()))
+		}
+	}()
+	hook(context.Background(), e)
 }

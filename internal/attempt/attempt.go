@@ -138,7 +138,7 @@ func (l *Loop) read(req *http.Request, r *request.Request, w *queue.Waiter) erro
 		return errors.New("politely: the request has no URL")
 	}
 	err := l.Requests.Read(req, controls, r, &w.Request)
-	w.Priority, w.Cap, w.Origin = controls.Priority, l.QueueCap, r.Site.ID
+	w.Priority, w.Cap, w.Origin, w.Alias = controls.Priority, l.QueueCap, r.Site.ID, r.Alias
 	return err
 }
 

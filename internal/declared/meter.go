@@ -209,17 +209,6 @@ func (m *Meter) Seed(limit, remaining int64, reset, now instant.Time) {
 	m.Seeded, m.Used = true, now
 }
 
-// Merge makes m at least as strict as other, whose clock reads skew more.
-func (m *Meter) Merge(other *Meter, skew time.Duration) {
-	m.Used = max(m.Used, other.Used.Shift(-skew))
-	m.lowerTo(other, skew)
-	m.Log.Merge(&other.Log, skew)
-	if other.Pause.Until.Shift(-skew) > m.Pause.Until {
-		m.Guessed = other.Guessed
-	}
-	m.Pause.Merge(other.Pause, skew)
-}
-
 // Restricts returns until when the meter holds something that must not be forgotten. If that is
 // over, it returns when the meter was last used.
 func (m *Meter) Restricts(now instant.Time) instant.Time {

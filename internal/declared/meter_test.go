@@ -4,6 +4,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/politely-go/politely/internal/digest"
+	"github.com/politely-go/politely/internal/fleet/fact"
 	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/instant"
 )
@@ -76,9 +78,11 @@ func TestSlowBucketGivesItsWholeBurst(t *testing.T) {
 		var sent int64
 		for ; sent <= size.Burst && m.Hold(d, false, now).Open(); sent++ {
 			m.Settle(m.Charge(d, now), now)
-			merged := NewMeter(&Rule{Size: size}, 0)
-			if merged.Merge(m, 0); merged.Remaining(now) != size.Burst-sent-1 {
-				t.Fatalf("%+v: %d remain after %d and a merge", size, merged.Remaining(now), sent+1)
+			var facts fact.Set
+			var restored Table
+			(&Table{Meters: map[digest.ID]*Meter{1: m}}).Save(&facts, now)
+			if restored.Restore(&facts); restored.Meters[1].Remaining(now) != size.Burst-sent-1 {
+				t.Fatalf("%+v: %d are restored after %d", size, restored.Meters[1].Remaining(now), sent+1)
 			}
 		}
 		if wait := m.Hold(d, false, now).Wake.Sub(now); sent != size.Burst || (wait-size.Per).Abs() > time.Second {

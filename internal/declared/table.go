@@ -239,17 +239,6 @@ func (t *Table) Gap(plan *Plan, c *Caller, n int64) (gap time.Duration) {
 	return gap
 }
 
-// Merge makes t at least as strict as other, whose clock reads skew more. Slots are left to the
-// owners of the requests that hold them.
-func (t *Table) Merge(other *Table, skew time.Duration) {
-	t.Seeded = t.Seeded || other.Seeded
-	for id, theirs := range other.Meters {
-		if theirs.Kind != Concurrent {
-			t.counterpart(id, theirs).Merge(theirs, skew)
-		}
-	}
-}
-
 // Prune drops the meters that have been of no use since cutoff.
 func (t *Table) Prune(cutoff, now instant.Time) {
 	maps.DeleteFunc(t.Meters, func(_ digest.ID, m *Meter) bool { return m.Restricts(now) < cutoff })

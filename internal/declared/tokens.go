@@ -66,14 +66,6 @@ func (m *Meter) setLevel(level float64, now instant.Time) {
 	m.Tokens.set(r, level-float64(m.Banked), now)
 }
 
-// lowerTo leaves m no more tokens than other, whose clock reads skew more.
-func (m *Meter) lowerTo(other *Meter, skew time.Duration) {
-	if m.Tokens == 0 || other.Tokens != 0 && other.Banked < m.Banked {
-		m.Banked = other.Banked
-	}
-	m.Tokens = max(m.Tokens, Tokens(instant.Time(other.Tokens).Shift(-skew)))
-}
-
 // when returns the time by which n tokens will have come, counting the level that is
 // there and supposing that none is lost to a full bucket.
 func (r refill) when(level float64, n int64, now instant.Time) instant.Time {

@@ -7,7 +7,6 @@ import (
 	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/instant"
-	"github.com/politely-go/politely/internal/tally"
 )
 
 // dawn is when the tests begin, at no round time.
@@ -134,23 +133,6 @@ func TestRefusalWithRoomLeftIsNotExplained(t *testing.T) {
 		t.Error("a budget with room explains a refusal")
 	}
 	s.wantWait(one, 0, 0)
-}
-
-func TestMergeTakesTheStricterCopy(t *testing.T) {
-	const skew = time.Hour
-	s, apart := begin(t, 10, 9, time.Minute), begin(t, 10, 9, time.Minute)
-	apart.now = apart.now.Add(skew + time.Second)
-	apart.answer(apart.send(), 0, 59*time.Second, nil)
-	s.now = apart.now.Add(-skew)
-	s.Merge(apart.Budget, skew)
-	s.wantRemaining(0)
-	s.wantWait(one, 58*time.Second, 64*time.Second)
-}
-
-func TestSparseFactsPace(t *testing.T) {
-	f := Sparse(dialect.Requests, 100, 0, 0, dawn, dawn.Add(time.Minute), tally.Log{})
-	s := script{T: t, Budget: Restore(f), now: dawn}
-	s.wantWait(one, time.Minute, 65*time.Second)
 }
 
 func TestClockNarrowsAndStartsAgain(t *testing.T) {

@@ -33,6 +33,14 @@ func (c *Clock) Observe(date time.Time, sent, now instant.Time) {
 	*c = Clock{Least: least, Most: most, At: now}
 }
 
+// bounds returns the most and the least by which the server's clock leads ours.
+func (c *Clock) bounds() (most, least time.Duration) {
+	if c.At == 0 {
+		return time.Second, -time.Second // With no Date, the clocks can only be hoped to agree.
+	}
+	return c.Most, c.Least
+}
+
 // farthestReset leaves room for a yearly quota.
 const farthestReset = 400 * 24 * time.Hour
 

@@ -85,10 +85,8 @@ func (b *Budget) Hear(r *Receipt, a *Answer) (explains bool) {
 // restate takes in what a response says of the budget itself, and reports whether its limit has changed.
 func (b *Budget) restate(a *Answer) (changed bool) {
 	f := &b.facts
-	f.Interval, f.Ahead, f.Behind = length(a.Bucket.Interval), a.Clock.Most, a.Clock.Least
-	if a.Clock.At == 0 {
-		f.Ahead, f.Behind = time.Second, -time.Second // With no Date, the clocks can only be hoped to agree.
-	}
+	f.Interval = length(a.Bucket.Interval)
+	f.Ahead, f.Behind = a.Clock.bounds()
 	if a.Bucket.Window > 0 {
 		f.Window = length(a.Bucket.Window)
 	}

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/politely-go/politely/internal/dialect"
+	"github.com/politely-go/politely/internal/facet"
+	"github.com/politely-go/politely/internal/fleet/fact"
 	"github.com/politely-go/politely/internal/instant"
 )
 
@@ -113,8 +115,8 @@ func (j job) run() (b *Budget, took time.Duration, refused int) {
 		if served++; !f.served {
 			served, refused, a.Refusal = served-1, refused+1, new(dialect.Refusal)
 		}
-		if b.Hear(&f.Receipt, &a); j.stored {
-			b = Restore(b.Facts())
+		if b.Hear(&f.Receipt, &a); j.stored && len(flights) == 0 {
+			b = Load(new(b.Save(now)), &clock)
 		}
 	}
 	return b, now.Sub(dawn), refused
@@ -164,7 +166,7 @@ func TestMemoryIsBounded(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			b, _, _ := c.run()
-			f := b.Facts()
+			f := b.facts.Compact()
 			if b.Footprint() > c.most || f.Footprint() > 4<<10 {
 				t.Errorf("it takes %d bytes, and its facts %d", b.Footprint(), f.Footprint())
 			}
@@ -191,11 +193,14 @@ func scramble(r *rand.Rand, v reflect.Value) {
 func TestAbsurdFactsStillLetARequestGo(t *testing.T) {
 	b, took, _ := job{meter: bucket(20, time.Minute), limit: 20, requests: 60, workers: 4}.run()
 	for seed := range uint64(300) {
-		f := b.Facts()
+		f := fact.Set{Budgets: []fact.Budget{b.Save(dawn.Add(took))}}
+		f.Budgets[0].Facets = []facet.Values{{}}
 		scramble(rand.New(rand.NewPCG(seed, 0)), reflect.ValueOf(&f).Elem())
-		s := script{T: t, Budget: Restore(f), limit: 20, now: dawn.Add(took)}
+		if f.Mend(); len(f.Budgets) == 0 {
+			continue
+		}
+		s := script{T: t, Budget: Load(&f.Budgets[0], new(Clock)), limit: 20, now: dawn.Add(took)}
 		s.Hold(&one, s.now)
-		s.Merge(b, 0)
 		before := s.flying()
 		s.answer(s.send(), 19, 3*time.Second, nil)
 		if s.Hold(&one, s.now); s.flying() != before {

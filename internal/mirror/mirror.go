@@ -49,12 +49,9 @@ type Request struct {
 	*declared.Plan
 	declared.Caller
 	scope.Request
-	// Alias is nil without a store.
-	Alias *Alias
 }
 
-// A Ticket records what one request was charged. It must stay in place until it is settled. It
-// stands alone, so that another process can settle it when its owner has died.
+// A Ticket records what one request was charged. It must stay in place until it is settled.
 type Ticket struct {
 	Key    digest.ID
 	Debits []declared.Debit

@@ -32,27 +32,3 @@ func (s *State) Turn(r *Request, common *State, place int64, now instant.Time) i
 	}
 	return max(now, (now - into).Add(instant.Scale(turn, float64(ahead))))
 }
-
-// Merge makes s at least as strict as other, a copy that was kept up while s could not
-// be reached. The clock of other reads skew more than that of s.
-//
-// Such a copy counts each request once for every process of the fleet, so taking the
-// stricter of the two, not their sum, comes out right however many processes merge.
-// Requests in flight are left to their owner to enter.
-func (s *State) Merge(other *State, skew time.Duration, now instant.Time) {
-	s.declared.Merge(&other.declared, skew)
-	s.reported.Merge(&other.reported, skew)
-	s.hidden.Merge(&other.hidden, skew, now)
-	for key, theirs := range other.accounts {
-		s.accounts.Get(key, now).Merge(theirs, skew, now)
-	}
-	s.capped = s.capped || other.capped
-}
-
-// Journal is [declared.Table.Journal], for a request that has just been settled.
-func (s *State) Journal(t *Ticket, now instant.Time) { s.declared.Journal(t.Debits, now) }
-
-// Rejoin is [declared.Table.Rejoin]. What is learned needs no such care, since the server corrects it.
-func (s *State) Rejoin(other *State, skew time.Duration, since instant.Time) {
-	s.declared.Rejoin(&other.declared, skew, since)
-}

@@ -102,19 +102,20 @@ func TestSettingTheWallClockBackMovesNoWait(t *testing.T) {
 }
 
 // After a rest the others may be back in the store, so a process asks before it goes on with its share.
-func TestLinkTriesTheStoreAtOnceAfterASuspension(t *testing.T) {
+func TestStoreIsTriedAtOnceAfterASuspension(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var wall wallClock
-		l := &Link{Store: new(memstore.Store), Timeout: time.Second, clock: clock{wall: wall.now}}
-		l.note(origin, memstore.ErrFault)
-		time.Sleep(10 * time.Millisecond)
-		if l.up("key", func() {}) {
-			t.Error("a store that has just failed is up")
+		r := newRig(t, new(memstore.Store))
+		r.store.Fail(memstore.Down)
+		r.mustPass(oneSlot())
+		r.store.Fail(memstore.None)
+		if r.mustPass(oneSlot()); len(r.store.Values()) > 0 {
+			t.Error("a store that has just failed was used")
 		}
-		wall.leap(time.Hour)
-		time.Sleep(10 * time.Millisecond)
-		if !l.up("key", func() {}) {
-			t.Error("the store is still down")
+		r.suspend(time.Hour)
+		w := oneSlot()
+		if err := r.Wait(t.Context(), w, time.Second, nil); err != nil || len(r.store.Values()) == 0 {
+			t.Errorf("the request went without the store: %v", err)
 		}
+		r.answer(w)
 	})
 }

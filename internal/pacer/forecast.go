@@ -56,7 +56,7 @@ const answerGuess = time.Second
 // asks what the other processes have spent.
 func (p *Pacer) Forecast(ctx context.Context, w *queue.Waiter) Forecast {
 	if p.replica != nil {
-		p.Update(ctx, func(*mirror.State, instant.Time) {})
+		p.submit(ctx, new(change))
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()

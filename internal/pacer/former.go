@@ -11,8 +11,7 @@ import (
 
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/fleet"
-	"github.com/politely-go/politely/internal/instant"
-	"github.com/politely-go/politely/internal/queue"
+	"github.com/politely-go/politely/internal/fleet/old"
 )
 
 // formerKeys finds the values that format 1 kept under other keys, which was one for each credential
@@ -21,20 +20,10 @@ import (
 type formerKeys struct {
 	// wanted has the keys that are yet to be read, by their IDs. They stay through an outage.
 	wanted map[digest.ID]string
-	// lobby has the waiters that join the queue once their keys are read.
-	lobby map[*queue.Waiter]struct{}
-	// found has the values that the next step merges.
-	found []formerValue
+	// found has the values that the next step inherits.
+	found []*fleet.Former
 	// recent and older are the IDs of the keys that were read. One that is forgotten is only read again.
 	recent, older map[digest.ID]struct{}
-}
-
-type formerValue struct {
-	source digest.ID
-	value  []byte
-	// storeNow and read are the store's clock and the pacer's when it was read.
-	storeNow time.Time
-	read     instant.Time
 }
 
 const (
@@ -64,63 +53,36 @@ func (f *formerKeys) remember(source digest.ID) {
 	delete(f.wanted, source)
 }
 
-func (f *formerKeys) footprint() int { return 24*(len(f.recent)+len(f.older)) + 128*len(f.wanted) }
-
-// lobbies reports whether w is in the lobby. There is none without a replica.
-func (r *replica) lobbies(w *queue.Waiter) (in bool) {
-	if r != nil {
-		_, in = r.former.lobby[w]
-	}
-	return in
-}
-
-// dismiss takes w out of the lobby, if it is there.
-func (r *replica) dismiss(w *queue.Waiter) {
-	if r != nil {
-		delete(r.former.lobby, w)
-	}
-}
-
-// enterLocked puts w in the queue, or in the lobby if its former key has not been read.
-func (p *Pacer) enterLocked(w *queue.Waiter) {
-	a := w.Request.Alias
-	if a == nil || a.Source == 0 || p.replica.former.known(a.Source) {
-		p.queue.Add(w)
+// want has a request's key read, unless it has none or that has been done.
+func (f *formerKeys) want(a *old.Alias) {
+	if a == nil || a.Source == 0 || f.known(a.Source) {
 		return
 	}
-	f := &p.replica.former
 	if f.wanted == nil {
-		f.wanted, f.lobby = make(map[digest.ID]string), make(map[*queue.Waiter]struct{})
+		f.wanted = make(map[digest.ID]string)
 	}
-	p.queue.Stamp(w)
-	f.wanted[a.Source], f.lobby[w] = storeKey(a.Origin, a.Source), struct{}{}
+	f.wanted[a.Source] = storeKey(a.Origin, a.Source)
 }
 
-// admitLocked moves to the queue those in the lobby whose keys have been read, or all if the store has failed.
-func (p *Pacer) admitLocked(failed bool) {
-	f := &p.replica.former
-	for _, w := range slices.SortedFunc(maps.Keys(f.lobby), queue.ByAge) {
-		if _, wanted := f.wanted[w.Request.Alias.Source]; failed || !wanted {
-			delete(f.lobby, w)
-			p.queue.Add(w)
-		}
-	}
-	if failed {
-		maps.DeleteFunc(f.wanted, func(digest.ID, string) bool { return len(f.wanted) > maxWanted })
-	}
+// wants reports whether a request's key is yet to be read.
+func (f *formerKeys) wants(a *old.Alias) bool { return a != nil && f.wanted[a.Source] != "" }
+
+// limit bounds the keys that are wanted, while they cannot be read.
+func (f *formerKeys) limit() {
+	maps.DeleteFunc(f.wanted, func(digest.ID, string) bool { return len(f.wanted) > maxWanted })
 }
 
 // readFormerLocked reads the keys that are wanted. It unlocks while it waits.
 func (p *Pacer) readFormerLocked(ctx context.Context) error {
-	r := p.replica
-	for batch := range slices.Chunk(slices.Sorted(maps.Keys(r.former.wanted)), maxReads) {
+	r, f := p.replica, &p.replica.lobby.former
+	for batch := range slices.Chunk(slices.Sorted(maps.Keys(f.wanted)), maxReads) {
 		var wg sync.WaitGroup
-		values, errs := make([]formerValue, len(batch)), make([]error, len(batch))
+		values, times, errs := make([][]byte, len(batch)), make([]time.Time, len(batch)), make([]error, len(batch))
 		for i, source := range batch {
-			key := r.former.wanted[source]
+			key := f.wanted[source]
 			wg.Go(func() {
-				errs[i] = r.link.update(ctx, key, func(old []byte, now time.Time) ([]byte, time.Duration, error) {
-					values[i] = formerValue{source: source, value: bytes.Clone(old), storeNow: now}
+				errs[i] = r.link.update(ctx, key, func(value []byte, now time.Time) ([]byte, time.Duration, error) {
+					values[i], times[i] = bytes.Clone(value), now
 					return nil, 0, nil
 				})
 			})
@@ -129,13 +91,13 @@ func (p *Pacer) readFormerLocked(ctx context.Context) error {
 		wg.Wait()
 		p.mu.Lock()
 		r.called = p.now()
-		for i, v := range values {
+		for i, source := range batch {
 			if errs[i] != nil {
 				continue
 			}
-			if r.former.remember(v.source); fleet.IsFormer(v.value) {
-				v.read = r.called
-				r.former.found = append(r.former.found, v)
+			f.remember(source)
+			if found := fleet.ReadFormer(values[i], source, times[i], r.called); found != nil {
+				f.found = append(f.found, found)
 			}
 		}
 		if err := cmp.Or(errs...); err != nil {

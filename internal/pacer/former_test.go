@@ -8,14 +8,14 @@ import (
 	"time"
 
 	"github.com/politely-go/politely/internal/digest"
+	"github.com/politely-go/politely/internal/fleet/old"
 	"github.com/politely-go/politely/internal/memstore"
-	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/queue"
 )
 
 func formerly(source digest.ID) *queue.Waiter {
 	w := oneSlot()
-	w.Request.Alias = &mirror.Alias{Source: source, Origin: origin}
+	w.Alias = &old.Alias{Source: source, Origin: origin}
 	return w
 }
 
@@ -49,7 +49,7 @@ func TestFormerKeysTakeBoundedMemory(t *testing.T) {
 		for source := range digest.ID(2 * maxWanted) {
 			r.mustPass(formerly(source))
 		}
-		if n := len(r.replica.former.wanted); n != maxWanted {
+		if n := len(r.replica.lobby.former.wanted); n != maxWanted {
 			t.Errorf("%d keys are wanted in an outage, want %d", n, maxWanted)
 		}
 	})
@@ -112,7 +112,7 @@ func TestFormerKeyOutOfReachIsNoOutage(t *testing.T) {
 		r := newRig(t, new(memstore.Store))
 		r.replica.link.Store = lostNode{r.store, storeKey(origin, 7)}
 		r.mustPass(formerly(7))
-		if stored, wanted := len(r.store.Values()), len(r.replica.former.wanted); stored != 1 || wanted != 1 {
+		if stored, wanted := len(r.store.Values()), len(r.replica.lobby.former.wanted); stored != 1 || wanted != 1 {
 			t.Errorf("%d keys are stored and %d still wanted, want one of each", stored, wanted)
 		}
 	})

@@ -2,12 +2,11 @@ package pacer
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/politely-go/politely/internal/instant"
 )
 
 // A Store updates opaque values atomically. politely.Store has the contract.
@@ -15,8 +14,9 @@ type Store interface {
 	Update(ctx context.Context, key string, change func(old []byte, now time.Time) (value []byte, ttl time.Duration, err error)) error
 }
 
-// A Link is a transport's connection to its store. It knows whether the store is
-// answering, so that an outage costs one timeout and not one for every request.
+// A Link is a transport's connection to its store. Each key fails and recovers by itself, since a store
+// can have one file that is unreadable or one node that is down. The link only joins their reports, and
+// spares the others a timeout that one has just had.
 type Link struct {
 	Store Store
 	// Timeout limits each call of the store.
@@ -32,34 +32,26 @@ type Link struct {
 	// seen is the size of the fleet at the latest update, for budgets that are first met
 	// during an outage.
 	seen atomic.Int64
+	// hung is set from an update that timed out until one that works.
+	hung atomic.Bool
 
-	mu        sync.Mutex
-	member    uint64
-	down      bool
-	probing   bool
-	answering bool // it is down, but has answered a probe
-	clock     clock
-	probed    instant.Time
-	reported  chan struct{} // closed when the latest report has been made
+	mu sync.Mutex
+	// latest is the outage of the keys that have failed since an update last worked.
+	latest   *outage
+	reported chan struct{} // closed when the latest report has been made
 }
 
-const (
-	// probeEvery is how often a store that is down is tried, while there are requests.
-	probeEvery = 250 * time.Millisecond
-	// If it was last tried more than staleAfter ago, requests wait probePatience for the result.
-	staleAfter    = 3 * probeEvery
-	probePatience = 100 * time.Millisecond
-)
+// An outage is failures that are reported as one.
+type outage struct{ over bool }
 
-// id returns the number by which the fleet knows this transport.
-func (l *Link) id() uint64 {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.member == 0 {
-		l.member = rand.Uint64() | 1
-	}
-	return l.member
-}
+// A StoreError says that the store could not be used.
+type StoreError struct{ Err error }
+
+func (e *StoreError) Error() string { return "the store is unavailable: " + e.Err.Error() }
+func (e *StoreError) Unwrap() error { return e.Err }
+
+// newMember returns a number by which the fleet can know a replica.
+func newMember() uint64 { return rand.Uint64() | 1 }
 
 func (l *Link) update(ctx context.Context, key string, change func([]byte, time.Time) ([]byte, time.Duration, error)) error {
 	ctx, cancel := context.WithTimeout(ctx, l.Timeout)
@@ -67,58 +59,32 @@ func (l *Link) update(ctx context.Context, key string, change func([]byte, time.
 	return l.Store.Update(ctx, key, change)
 }
 
-// up reports whether to use the store. If not, it may try the store in the background,
-// and call back when that worked.
-func (l *Link) up(key string, back func()) bool {
+// failed notes that a key could not be used, and returns the outage that this is part of. was is the one
+// that the key has been in, if any.
+func (l *Link) failed(was *outage, origin string, err error) *outage {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if !l.down || l.Required || l.answering {
-		return true
+	if was != nil && !was.over {
+		return was
 	}
-	since := l.clock.now().Sub(l.probed)
-	if l.probing || since < probeEvery {
-		return false
+	if errors.Is(err, context.DeadlineExceeded) {
+		l.hung.Store(true)
 	}
-	l.probing = true
-	probed := make(chan struct{})
-	go l.probe(key, probed, back)
-	if since < staleAfter {
-		return false
-	}
-
-	// We have been idle. The others may be back, and have spent what we think is our share.
-	timer := time.NewTimer(probePatience)
-	defer timer.Stop()
-	l.mu.Unlock()
-	select {
-	case <-probed:
-	case <-timer.C:
-	}
-	l.mu.Lock()
-	return l.answering
-}
-
-func (l *Link) probe(key string, probed chan<- struct{}, back func()) {
-	err := l.update(context.Background(), key, func([]byte, time.Time) ([]byte, time.Duration, error) { return nil, 0, nil })
-	l.mu.Lock()
-	l.probing, l.probed, l.answering = false, l.clock.now(), err == nil
-	l.mu.Unlock()
-	close(probed)
-	if err == nil {
-		back()
-	}
-}
-
-// note records how a real update went, and reports the start and the end of an outage.
-func (l *Link) note(origin string, err error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if down := err != nil; down != l.down {
-		l.down = down
+	if l.latest == nil {
+		l.latest = new(outage)
 		l.reportLocked(origin, err)
 	}
-	if err != nil {
-		l.probed, l.answering = l.clock.now(), false
+	return l.latest
+}
+
+// worked notes that a key was updated, which ends the outage that it was in, if any.
+func (l *Link) worked(was *outage, origin string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.hung.Store(false)
+	if l.latest = nil; was != nil && !was.over {
+		was.over = true
+		l.reportLocked(origin, nil)
 	}
 }
 

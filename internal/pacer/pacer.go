@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/politely-go/politely/internal/digest"
+	"github.com/politely-go/politely/internal/fleet"
 	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/instant"
 	"github.com/politely-go/politely/internal/mirror"
@@ -283,7 +284,7 @@ func (p *Pacer) noteLocked(s *mirror.State) {
 // learned since, and that Settle could not yet tell of.
 func (p *Pacer) Release(ctx context.Context, w *queue.Waiter) []Status {
 	if p.replica != nil {
-		return p.submit(ctx, &change{flight: w.Flight, release: true})
+		return p.submit(ctx, &change{Change: fleet.Release(w.Grant), ends: true})
 	}
 	p.Update(ctx, func(s *mirror.State, now instant.Time) { s.Release(&w.Ticket, now) })
 	return nil
@@ -292,7 +293,7 @@ func (p *Pacer) Release(ctx context.Context, w *queue.Waiter) []Status {
 // Update changes the state. With a store, f may be called more than once.
 func (p *Pacer) Update(ctx context.Context, f func(s *mirror.State, now instant.Time)) {
 	if p.replica != nil {
-		p.submit(ctx, &change{apply: f})
+		p.submit(ctx, &change{Change: fleet.Edit(f)})
 		return
 	}
 	p.mu.Lock()

@@ -14,136 +14,142 @@ import (
 	"github.com/politely-go/politely/internal/queue"
 )
 
-// A replica is one process's side of a shared record. The pacer's lock guards it.
+// A replica joins a [fleet.Replica] to its key in the store. The pacer's lock guards it.
 //
-// Requests do not call the store themselves. They leave changes here, and one goroutine
-// at a time applies all that have gathered, so that contention for the record grows with
+// Requests do not call the store themselves. They wait in the lobby or leave changes here, and one
+// goroutine at a time takes a step with all that has gathered. So contention for the value grows with
 // processes and not with goroutines.
 type replica struct {
-	link   *Link
-	key    string
-	member uint64
+	*fleet.Replica
+	link *Link
+	key  string
 
-	// flights are our requests that are charged and not yet released. They are the truth
-	// that the record is brought in line with, whatever has happened to it.
-	flights    map[uint64]*flight
-	lastFlight uint64
-	changes    []*change
+	lobby   lobby
+	changes []*change
 	// news waits for a request that ends, to be told through it.
-	news []Status
+	news   []Status
+	grants grants
 
-	// value is the record as last seen in the store, and own the copy that stands in for
-	// it during an outage. common is then value decoded.
-	value       []byte
-	own, common *fleet.Record
-	// lost is when the outage began, on the record's clock.
-	lost instant.Time
-	// decoded, if not nil, is value decoded. A step may take it and change it.
-	decoded *fleet.Record
-	// signature is that of our last write.
-	signature fleet.Signature
-	// former finds what format 1 kept under other keys.
-	former formerKeys
-	// listed is set while the record has flights or a want of ours.
-	listed bool
-	// skew is how much more the record's clock reads than the pacer's.
-	skew   time.Duration
-	synced instant.Time
-	// newer is a time until which the key is left to a newer release.
-	newer instant.Time
-	// err is why a required store last failed.
-	err error
+	// due is when the next step is, and synced when the last was. syncing is set while a goroutine takes them.
+	due, synced instant.Time
+	syncing     bool
+	poll        time.Duration
 
+	// outage is set, and err has the cause, from a failure of the key until it works again.
+	outage *outage
+	err    error
+	probe  probe
 	// hangUp, if not nil, ends the call of the store that is under way, and called is when
 	// that last showed progress.
 	hangUp func()
 	called instant.Time
-
-	syncing, again bool
-	poll           time.Duration
 }
 
 const maxNews = 32
 
 func newReplica(link *Link, origin string, id digest.ID) *replica {
-	return &replica{link: link, member: link.id(), flights: make(map[uint64]*flight), key: storeKey(origin, id)}
+	return &replica{Replica: fleet.NewReplica(newMember()), link: link, key: storeKey(origin, id), due: instant.Never}
 }
 
 func storeKey(origin string, id digest.ID) string { return fmt.Sprintf("%s#%016x", origin, uint64(id)) }
 
-type flight struct {
-	request mirror.Request
-	settled bool
-}
+// stepBy has a step taken at t or sooner. [Pacer.syncSoonLocked] must follow.
+func (r *replica) stepBy(t instant.Time) { r.due = min(r.due, t) }
 
-// A change is something to do to the record: settle a flight, release it, or any other.
+// A change is a [fleet.Change] that a request may wait for. Without one, it only asks what the others have done.
 type change struct {
-	flight  uint64
-	outcome *mirror.Outcome
-	release bool
-	apply   func(*mirror.State, instant.Time)
+	*fleet.Change
+	// key is the credential that has had an answer, if answered is set. ends is set if its request is over.
+	key            digest.ID
+	answered, ends bool
 
-	news []Status
+	// done, if not nil, is closed once news and err are known. err is why the store does not have it yet.
 	done chan struct{}
+	news []Status
+	err  error
 }
 
-// known returns what this process knows of the record. Unless that is own, it is a copy.
-func (r *replica) known() *fleet.Record {
-	if r.own != nil {
-		return r.own
-	}
-	if record, err := fleet.Decode(r.value); err == nil {
-		return record
-	}
-	return new(fleet.Record)
-}
-
-// settleShared is Settle for a pacer with a store. A request that keeps its slot does not
-// wait: if its body is short, settling and releasing then take one update between them. It does
-// wait to store that a budget is spent, or a program that exits with the body open would leave
-// its next run to be refused.
+// settleShared is Settle for a pacer with a store.
+//
+// A request that keeps its slot does not wait: if its body is short, settling and releasing then take one
+// update between them. Nor does a success under contention, which is told with the next batch. All else
+// waits, or a program that exits at once would leave its next run to be refused.
 func (p *Pacer) settleShared(ctx context.Context, w *queue.Waiter, o *mirror.Outcome, release bool) []Status {
-	outcome := *o
-	outcome.Buckets = slices.Clone(o.Buckets)
-	if o.Request != nil {
-		request := *o.Request
-		outcome.Request = &request
-	}
-	c := &change{flight: w.Flight, outcome: &outcome, release: release}
-	if release || slices.ContainsFunc(o.Buckets, func(b dialect.Bucket) bool { return b.Remaining == 0 }) {
-		return p.submit(ctx, c)
-	}
+	c := &change{Change: fleet.Answer(w.Grant, &w.Request, o, release), key: w.Request.Key, answered: true, ends: release}
+	spent := slices.ContainsFunc(o.Buckets, func(b dialect.Bucket) bool { return b.Remaining == 0 })
+
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.replica.changes = append(p.replica.changes, c)
-	if now := p.now(); len(p.replica.changes) == 1 {
-		p.armLocked(now.Add(minPoll), now)
+	r, now := p.replica, p.now()
+	if r.grants.hear(o); spent || !o.Served() {
+		r.changes = append(r.changes, r.grants.revoke(instant.Never)...)
 	}
-	return nil
+	switch {
+	case !release && !spent:
+		p.postLocked(c, now.Add(minPoll))
+		return nil
+	case !spent && o.Served() && !w.Ticket.Slot && r.grants.contended(now):
+		p.postLocked(c, now.Add(r.grants.lap()))
+		return r.takeNews()
+	}
+	p.submitLocked(ctx, c)
+	return c.news
+}
+
+func (r *replica) takeNews() (news []Status) {
+	news, r.news = r.news, nil
+	return news
+}
+
+// postLocked has a change applied by t.
+func (p *Pacer) postLocked(c *change, t instant.Time) {
+	p.replica.changes = append(p.replica.changes, c)
+	if t < p.replica.due {
+		p.replica.stepBy(t)
+		p.syncSoonLocked()
+	}
 }
 
 // submit has a change applied, and waits for that. It returns the limits that were news.
-//
-// It waits for half of the time that ctx has left at most, since a response that has come must
-// not be lost to a slow store. The change is applied all the same.
 func (p *Pacer) submit(ctx context.Context, c *change) []Status {
-	if deadline, ok := ctx.Deadline(); ok {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)/2)
-		defer cancel()
-	}
-	done := make(chan struct{})
-	c.done = done
 	p.mu.Lock()
-	p.replica.changes = append(p.replica.changes, c)
-	p.syncSoonLocked()
-	p.mu.Unlock()
-	select {
-	case <-done:
-	case <-ctx.Done():
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		c.done = nil // Its news is left for another request to tell.
-	}
+	defer p.mu.Unlock()
+	p.submitLocked(ctx, c)
 	return c.news
+}
+
+// submitLocked unlocks while it waits, for half of the time that ctx has left at most: a response that has
+// come must not be lost to a slow store. The change is applied all the same.
+func (p *Pacer) submitLocked(ctx context.Context, c *change) {
+	patience := instant.Longest
+	if deadline, ok := ctx.Deadline(); ok {
+		patience = time.Until(deadline) / 2
+	}
+	c.done, c.err = make(chan struct{}), &StoreError{errTooSlow}
+	p.postLocked(c, 0)
+	p.sleepLocked(ctx, patience, c.done)
+	c.done = nil // If it is still to come, its news is left for another request to tell.
+}
+
+// finishLocked ends the first n changes, which a step has made final.
+func (p *Pacer) finishLocked(n int) {
+	r := p.replica
+	_, skew := r.State()
+	for _, c := range r.changes[:n] {
+		if c.Change != nil {
+			news := p.statuses(c.News, p.now().Add(skew))
+			r.news = append(r.news, news[:min(len(news), maxNews-len(r.news))]...)
+		}
+		if c.done == nil {
+			continue
+		}
+		if c.err = nil; r.Apart() {
+			c.err = r.err
+		}
+		if c.ends {
+			c.news = r.takeNews()
+		}
+		close(c.done)
+	}
+	r.changes = slices.Clone(r.changes[n:])
 }

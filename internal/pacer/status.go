@@ -47,9 +47,6 @@ func (p *Pacer) stateLocked() (*mirror.State, instant.Time) {
 	if r == nil {
 		return &p.state, now
 	}
-	record := r.decoded
-	if record == nil {
-		record = r.known()
-	}
-	return &record.State, now.Add(r.skew)
+	state, skew := r.State()
+	return state, now.Add(skew)
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/politely-go/politely/internal/digest"
+	"github.com/politely-go/politely/internal/fleet/old"
 	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/instant"
 	"github.com/politely-go/politely/internal/mirror"
@@ -27,6 +28,8 @@ const (
 // leaves costs the others nothing.
 type Waiter struct {
 	Request mirror.Request
+	// Alias is the request as format 1 of the stored value knew it. It is nil without a store.
+	Alias *old.Alias
 	// Priority is -1, 0 or 1; higher goes first.
 	Priority int
 	// Deadline is the latest that it may go. From Impatient on, it skips precautions.
@@ -62,9 +65,9 @@ type Waiter struct {
 
 	// Epoch is that of its budgets when it was charged.
 	Epoch uint32
-	// Ticket and Flight are for the use of [Budgets.Charge].
+	// Ticket and Grant are for the use of [Budgets.Charge].
 	Ticket mirror.Ticket
-	Flight uint64
+	Grant  uint64
 
 	// seq is its age. It is kept between attempts, which puts a retry ahead of newer requests.
 	seq     uint64

@@ -5,18 +5,18 @@ import (
 
 	"github.com/politely-go/politely/internal/declared"
 	"github.com/politely-go/politely/internal/digest"
+	"github.com/politely-go/politely/internal/fleet/old"
 	"github.com/politely-go/politely/internal/identity"
-	"github.com/politely-go/politely/internal/mirror"
 )
 
 // alias returns how format 1 of the stored value knew the request. Stored values are found by these
 // hashes, so they cannot change.
-func (r *Request) alias(keyed bool) *mirror.Alias {
+func (r *Request) alias(keyed bool) *old.Alias {
 	caller, method, u := r.Paced.Caller, r.Method(), r.HTTP.URL
 	if !keyed {
 		caller.Key = identity.Hash(identity.FormerCredential(r.HTTP), true)
 	}
-	a := &mirror.Alias{
+	a := &old.Alias{
 		Key: caller.Key, Account: caller.Key, Kin: digest.Seed.Text(method),
 		Write: method != http.MethodGet && method != http.MethodHead && method != http.MethodOptions,
 	}

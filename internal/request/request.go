@@ -14,6 +14,7 @@ import (
 
 	"github.com/politely-go/politely/internal/declared"
 	"github.com/politely-go/politely/internal/digest"
+	"github.com/politely-go/politely/internal/fleet/old"
 	"github.com/politely-go/politely/internal/identity"
 	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/policy"
@@ -33,6 +34,8 @@ type Request struct {
 	Class  string
 	// Paced is the request as its budgets see it.
 	Paced *mirror.Request
+	// Alias is the request as format 1 of the stored value knew it. It is nil without a store.
+	Alias *old.Alias
 
 	key      string // from the user's function
 	shared   bool
@@ -96,7 +99,7 @@ func (rd *Reader) Read(req *http.Request, controls *Controls, r *Request, paced 
 		within = declared.PerOrigin
 	}
 	if r.Pacer = r.Site.Pacer(within, paced.Owner(within)); rd.Shared {
-		paced.Alias = r.alias(keyed)
+		r.Alias = r.alias(keyed)
 	}
 	if paced.Costs = controls.Costs; rd.Cost != nil && !controls.Errand {
 		paced.Costs, err = withCosts(controls.Costs, rd.Cost(req))

@@ -104,10 +104,3 @@ func (a *Account) Status(key digest.ID) Status {
 		Unit:   dialect.Concurrent, Gate: key, Owner: key,
 	}
 }
-
-// Merge adopts the cap of other, whose clock reads skew more, unless a has one.
-func (a *Account) Merge(other *Account, skew time.Duration, now instant.Time) {
-	if other.Capped(now.Add(skew)) && !a.Capped(now) {
-		a.Cap, a.Expires = other.Cap, other.Expires.Shift(-skew)
-	}
-}

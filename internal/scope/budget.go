@@ -20,8 +20,8 @@ type Kind struct {
 	// Limit is as stated, or the most that was seen to remain.
 	Limit  int64
 	Window time.Duration
-	// Partitioned is set when the server gives a partition key, and so says that it has others.
-	Partitioned bool
+	// Partition is the server's key for it, if any, which says that it has others.
+	Partition string
 	// Lead is the budget of requests that a budget in another unit is reported with, or 0. Costs
 	// that vary prove little, so such a budget is taken to be divided as that one is.
 	Lead     digest.ID
@@ -67,7 +67,7 @@ func (k *Kind) bucket() dialect.Bucket {
 // a query of its own, so that counts only once the server has given cause.
 func (k *Kind) differ(v, other *facet.Values) facet.Set {
 	differ := v.Differ(other)
-	if !k.Partitioned && k.Evidence.Scores[facet.Query] <= 0 {
+	if k.Partition == "" && k.Evidence.Scores[facet.Query] <= 0 {
 		differ &^= facet.Query.Set()
 	}
 	return differ

@@ -91,7 +91,7 @@ func (e *settling) kind(id digest.ID, b *dialect.Bucket, lead digest.ID) *kind {
 		return k
 	}
 	k := &kind{Kind: Kind{
-		ID: id, Name: b.Name, Unit: b.Unit, Limit: b.Limit, Window: b.Window, Partitioned: b.Partition != "", Lead: lead,
+		ID: id, Name: b.Name, Unit: b.Unit, Limit: b.Limit, Window: b.Window, Partition: b.Partition, Lead: lead,
 	}}
 	if via := e.via; via != nil && len(via.links) > 0 && lead == 0 {
 		old := via.links[0].budget

@@ -202,7 +202,12 @@ func (s *Reported) Charge(q *Query, c *Claim) {
 				h := b.hold(&d, s.trip, q.Now)
 				draw.Scout = !h.Open() && (h.Stated == 0 || h.Stated > q.Now)
 			}
-			b.ledger.Charge(&draw.Receipt, &d, q.Now)
+			if q.Left == 0 {
+				b.ledger.Charge(&draw.Receipt, &d, q.Now)
+			} else {
+				b.ledger.Adopt(&draw.Receipt, &d, q.Left)
+				c.Sent, c.After, draw.After = q.Left, 0, 0
+			}
 		}
 	}
 }

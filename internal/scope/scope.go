@@ -56,6 +56,8 @@ type Query struct {
 	gate.Panel
 	// Ahead and Weight are those of [gate.Demand].
 	Ahead, Weight int64
+	// Left is when it left, if it is charged only later.
+	Left instant.Time
 }
 
 // Demand returns what the request asks of a limit in a unit.

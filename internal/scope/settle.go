@@ -248,7 +248,7 @@ func (e *settling) lingers(b *budget) bool {
 	differ := e.cell.Facets.Differ(&b.Witness)
 	last := &b.Trail.Last
 	recent := e.Heard.Sub(last.Heard) < 2*max(b.ledger.Period(), last.Late.Sub(last.Heard), time.Minute)
-	return recent && !b.kind.Partitioned && b.kind.Lead == 0 && len(e.cell.links) <= maxLinks &&
+	return recent && b.kind.Partition == "" && b.kind.Lead == 0 && len(e.cell.links) <= maxLinks &&
 		differ&^facet.Minor == 0 && b.kind.Evidence.Open(differ) == 0
 }
 

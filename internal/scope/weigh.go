@@ -79,7 +79,7 @@ func (s *Reported) survey() {
 		s.found |= k.Evidence.Leaning()
 		shared |= facet.Minor &^ k.Evidence.Open(facet.Minor)
 		doubted |= k.Evidence.Mixed | k.Evidence.Open(k.Stated)
-		if k.Partitioned {
+		if k.Partition != "" {
 			doubted = facet.All
 		}
 	}
