@@ -38,7 +38,7 @@ func (p problem) write(w http.ResponseWriter) {
 	h.Set("Content-Type", "application/json")
 	h.Set("X-Content-Type-Options", "nosniff")
 	if p.retryAfter > 0 {
-		h.Set("Retry-After", strconv.FormatInt(int64((p.retryAfter-1)/time.Second+1), 10))
+		setRetryAfter(h, p.retryAfter)
 	}
 	if p.status == http.StatusUnauthorized {
 		h.Set("WWW-Authenticate", `Basic realm="politely"`)
@@ -62,7 +62,11 @@ func (p *Proxy) fail(w http.ResponseWriter, out *http.Request, err error) {
 		panic(http.ErrAbortHandler) // The caller has hung up. One that still reads must not get an empty 200.
 	}
 	if limited, ok := errors.AsType[*politely.RateLimitError](err); ok {
-		wait := max(time.Until(limited.RetryAt), time.Second)
+		at := limited.RetryAt
+		if at.IsZero() {
+			at = p.transport.When(out).At
+		}
+		wait := max(time.Until(at), time.Second)
 		message := fmt.Sprintf("held back by the upstream's rate limit; retry in %s", human.Duration(wait))
 		problem{http.StatusTooManyRequests, denied, message, wait}.write(w)
 		return
@@ -70,4 +74,20 @@ func (p *Proxy) fail(w http.ResponseWriter, out *http.Request, err error) {
 	// An error of a transport, unlike one of a client, does not quote the URL.
 	p.logger.Warn("politely: no answer from the upstream", "error", err.Error())
 	problem{http.StatusBadGateway, "destination_unavailable", "no answer from the upstream: " + err.Error(), 0}.write(w)
+}
+
+// advise adds Retry-After to a refusal of the upstream's that states its wait in some other way,
+// since that header is all that most callers read.
+func (p *Proxy) advise(resp *http.Response) {
+	if resp.StatusCode != http.StatusTooManyRequests || resp.Header.Get("Retry-After") != "" {
+		return
+	}
+	forecast := p.transport.When(resp.Request)
+	if wait := time.Until(forecast.At); forecast.Stated && wait > 0 {
+		setRetryAfter(resp.Header, wait)
+	}
+}
+
+func setRetryAfter(h http.Header, wait time.Duration) {
+	h.Set("Retry-After", strconv.FormatInt(int64((wait-1)/time.Second+1), 10)) // rounded up
 }

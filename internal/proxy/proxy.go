@@ -126,6 +126,7 @@ func (p *Proxy) relay(w http.ResponseWriter, r *http.Request) {
 	forward := p.forward
 	forward.ModifyResponse = func(resp *http.Response) error {
 		relink(resp, p.upstream, r.Host)
+		p.advise(resp)
 		return nil
 	}
 	forward.ServeHTTP(w, r)

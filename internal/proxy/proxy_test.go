@@ -165,6 +165,35 @@ func TestUpstreamsOwnRefusalIsNotMarked(t *testing.T) {
 	want(t, "the answer", fmt.Sprint(w.Code, " ", w.Header().Get("Retry-After"), w.Header()["Proxy-Status"], w.Body), "429 3600[] slow down\n")
 }
 
+func TestUpstreamsRefusalGainsTheWaitThatItStatesElsewhere(t *testing.T) {
+	for body, wait := range map[string]time.Duration{`{"retry_after": 600}`: 10 * time.Minute, "{}": 0} {
+		synctest.Test(t, func(t *testing.T) {
+			p := New(handled(func(w http.ResponseWriter, _ *http.Request) {
+				http.Error(w, body, http.StatusTooManyRequests)
+			}), configFor("https://api.test"))
+			seconds, _ := strconv.Atoi(call(p, http.MethodGet, "/", nil).Header().Get("Retry-After"))
+			want(t, "Retry-After for "+body, (time.Duration(seconds) * time.Second).Truncate(5*time.Second), wait)
+		})
+	}
+}
+
+func TestWaitersAreCapped(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := New(handled(func(http.ResponseWriter, *http.Request) {}),
+			configFor("https://api.test", politely.WithLimits(politely.FixedWindow(1, 5*time.Second)), politely.WithMaxQueue(2)))
+		var callers sync.WaitGroup
+		for range 3 {
+			callers.Go(func() { want(t, "status", call(p, http.MethodGet, "/", nil).Code, http.StatusOK) })
+			synctest.Wait()
+		}
+		w := call(p, http.MethodGet, "/", nil)
+		if seconds, _ := strconv.Atoi(w.Header().Get("Retry-After")); w.Code != http.StatusTooManyRequests || seconds < 15 || seconds > 16 {
+			t.Errorf("one more gets %d with Retry-After %d, want 429 and its turn in 15 s", w.Code, seconds)
+		}
+		callers.Wait()
+	})
+}
+
 func TestFailureIsABadGatewayWithoutTheRequest(t *testing.T) {
 	var log strings.Builder
 	c := configFor("https://api.test", politely.WithMaxRetries(0))
