@@ -5,12 +5,11 @@
 package test
 
 import (
-	"net/http"
 	"testing"
 
-	"github.com/politely-go/politely"
 	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/internal/worlds"
+	"github.com/politely-go/politely/internal/worlds/setting"
 )
 
 // A floor is for 60 worlds or more. A few can miss it by chance, through one hard world or the
@@ -19,29 +18,33 @@ var surveySizes = []int{15, 60, 180}
 
 func TestEveryFamilyMeetsItsFloor(t *testing.T) {
 	slow.Only(t)
-	unconfigured := func(base http.RoundTripper, _ *worlds.World) *http.Client {
-		return politely.Wrap(&http.Client{Transport: base})
+	for _, s := range setting.All() {
+		for _, family := range s.Families() {
+			t.Run(s.Name+"/"+family.Name, func(t *testing.T) {
+				t.Parallel()
+				wantFloor(t, s, family)
+			})
+		}
 	}
-	for _, family := range worlds.Families() {
-		t.Run(family.Name, func(t *testing.T) {
-			t.Parallel()
-			var scores []worlds.Score
-			for _, size := range surveySizes {
-				for len(scores) < size {
-					w := family.Draw(uint64(len(scores)))
-					outcome := w.Run(t, unconfigured, nil)
-					if outcome.Lost > 0 {
-						t.Fatalf("seed %d lost %d requests: %v\n%v", w.Seed, outcome.Lost, outcome.Err, &w)
-					}
-					scores = append(scores, outcome.Score(w.Yardstick(t)))
-				}
-				if len(worlds.Summarize(scores).Misses(family.Floor)) == 0 {
-					return
-				}
+}
+
+func wantFloor(t *testing.T, s setting.Setting, family worlds.Family) {
+	t.Helper()
+	var scores []worlds.Score
+	for _, size := range surveySizes {
+		for len(scores) < size {
+			w := family.Draw(uint64(len(scores)))
+			outcome := w.Run(t, s.Client, nil)
+			if outcome.Lost > 0 {
+				t.Fatalf("seed %d lost %d requests: %v\n%v", w.Seed, outcome.Lost, outcome.Err, &w)
 			}
-			got := worlds.Summarize(scores)
-			t.Errorf("%v misses the floor of %v in %q; for the worst worlds, run in bench/:\ngo run ./survey -family %s -seeds 0-%d",
-				got, family.Floor.Brief(), got.Misses(family.Floor), family.Name, len(scores)-1)
-		})
+			scores = append(scores, outcome.Score(w.Yardstick(t)))
+		}
+		if len(worlds.Summarize(scores).Misses(family.Floor)) == 0 {
+			return
+		}
 	}
+	got := worlds.Summarize(scores)
+	t.Errorf("%v misses the floor of %v in %q; for the worst worlds, run in bench/:\ngo run ./survey -setting %s -family %s -seeds 0-%d",
+		got, family.Floor.Brief(), got.Misses(family.Floor), s.Name, family.Name, len(scores)-1)
 }

@@ -7,18 +7,23 @@
 //	go run ./survey                                   # every family, 60 worlds each
 //	go run ./survey -family fast,slow -seeds 0-19 -clients all
 //	go run ./survey -family fast -seeds 7 -trace      # every request of one world
+//	go run ./survey -setting even -v                  # every world, under an option
 //
+// For the family "service" it prints the mean and the worst share of calls that were harmed.
 // A seed fixes the world. A client's own jitter still varies from run to run.
 package main
 
 import (
+	"cmp"
 	"errors"
 	"flag"
+	"fmt"
 	"io"
 	"log"
 	"os"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"testing"
 
@@ -26,10 +31,12 @@ import (
 	"github.com/politely-go/politely/bench/internal/survey"
 	"github.com/politely-go/politely/bench/internal/virtual"
 	"github.com/politely-go/politely/internal/worlds"
+	"github.com/politely-go/politely/internal/worlds/setting"
 )
 
 type config struct {
 	families, clients string
+	setting           string
 	seeds             survey.Seeds
 	worst             int
 	verbose, trace    bool
@@ -43,6 +50,7 @@ func main() {
 	flag.StringVar(&cfg.families, "family", "all", "the `families` to run, with commas between")
 	flag.Var(&cfg.seeds, "seeds", "a seed, or a `range` of them")
 	flag.StringVar(&cfg.clients, "clients", clients.Ours, "all, or some `names` of "+clients.Flags())
+	flag.StringVar(&cfg.setting, "setting", setting.None, "the `options` of politely: one of "+strings.Join(setting.Names(), ", "))
 	flag.IntVar(&cfg.worst, "worst", 3, "how many worlds to show for each figure")
 	flag.BoolVar(&cfg.verbose, "v", false, "show every world, and not only the worst")
 	flag.BoolVar(&cfg.trace, "trace", false, "print every request of one world")
@@ -64,7 +72,11 @@ func main() {
 
 func (cfg *config) run(t *testing.T, out io.Writer) error {
 	t.Helper()
-	families, errFamilies := parseFamilies(cfg.families)
+	s, err := setting.Named(cmp.Or(cfg.setting, setting.None))
+	if err != nil {
+		return err
+	}
+	families, errFamilies := parseFamilies(cfg.families, s.Families())
 	contenders, errClients := clients.Parse(cfg.clients)
 	if err := errors.Join(errFamilies, errClients); err != nil {
 		return err
@@ -74,12 +86,12 @@ func (cfg *config) run(t *testing.T, out io.Writer) error {
 			return errors.New("-trace needs one family, one seed and one client")
 		}
 		w := families[0].Draw(cfg.seeds.First)
-		trace(t, out, &w, contenders[0])
+		trace(t, out, &w, survey.Brief(contenders[0], s))
 		return nil
 	}
 	printHeading(out)
 	for _, f := range families {
-		for i, runs := range survey.Family(t, f, cfg.seeds, contenders) {
+		for i, runs := range survey.Family(t, f, cfg.seeds, contenders, s) {
 			printFigures(out, f, contenders[i], runs.Figures())
 			if !cfg.verbose {
 				printWorst(out, runs, cfg.worst)
@@ -93,17 +105,21 @@ func (cfg *config) run(t *testing.T, out io.Writer) error {
 	return nil
 }
 
-func parseFamilies(list string) ([]worlds.Family, error) {
+// parseFamilies returns those of all that the list names.
+func parseFamilies(list string, all []worlds.Family) ([]worlds.Family, error) {
 	if list == "all" {
-		return worlds.Families(), nil
+		return all, nil
 	}
 	var families []worlds.Family
 	for name := range strings.SplitSeq(list, ",") {
-		f, err := worlds.Named(name)
-		if err != nil {
+		if _, err := worlds.Named(name); err != nil {
 			return nil, err
 		}
-		families = append(families, f)
+		i := slices.IndexFunc(all, func(f worlds.Family) bool { return f.Name == name })
+		if i < 0 {
+			return nil, fmt.Errorf("the family %q has no floor under this -setting", name)
+		}
+		families = append(families, all[i])
 	}
 	return families, nil
 }

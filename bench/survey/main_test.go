@@ -29,6 +29,13 @@ func TestPrintsFiguresAndWorstWorlds(t *testing.T) {
 	}
 }
 
+func TestShowsEveryWorldUnderASetting(t *testing.T) {
+	got := output(t, config{families: "fast", clients: "politely", setting: "reserve", seeds: survey.Seeds{Last: 2}, verbose: true})
+	if strings.Count(got, "  seed ") != 3 || !strings.Contains(got, "0.02 / 72 / 67.5") {
+		t.Errorf("want three worlds, and three quarters of the floor, in:\n%s", got)
+	}
+}
+
 func TestTraceHasALineForEveryAttempt(t *testing.T) {
 	got := output(t, config{families: "fast", clients: "failsafe", seeds: survey.Seeds{First: 8, Last: 8}, trace: true})
 	count := func(status string) int {
@@ -42,6 +49,8 @@ func TestTraceHasALineForEveryAttempt(t *testing.T) {
 func TestBadChoicesAreNamed(t *testing.T) {
 	for want, cfg := range map[string]config{
 		`unknown family "quick"`:  {families: "fast,quick", clients: "all"},
+		`unknown setting "odd"`:   {families: "all", clients: "all", setting: "odd"},
+		`"short" has no floor`:    {families: "short", clients: "all", setting: "even"},
 		`unknown client "curl"`:   {families: "all", clients: "curl"},
 		"-trace needs one family": {families: "all", clients: "politely", trace: true},
 	} {

@@ -67,10 +67,10 @@ func printRun(out io.Writer, r survey.Run) {
 }
 
 // trace prints every attempt in the order in which the server saw them, and then the score.
-func trace(t *testing.T, out io.Writer, w *worlds.World, c clients.Client) {
+func trace(t *testing.T, out io.Writer, w *worlds.World, c worlds.Client) {
 	t.Helper()
 	var attempts []worlds.Attempt
-	o := w.Run(t, survey.Brief(c), func(a worlds.Attempt) { attempts = append(attempts, a) })
+	o := w.Run(t, c, func(a worlds.Attempt) { attempts = append(attempts, a) })
 	slices.SortStableFunc(attempts, func(a, b worlds.Attempt) int { return cmp.Compare(a.Arrived, b.Arrived) })
 
 	buffered := bufio.NewWriter(out)

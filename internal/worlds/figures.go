@@ -122,5 +122,5 @@ func (f Figures) Brief() string {
 	if f.App {
 		return fmt.Sprintf("%g%%, %g%%", f.Harm, f.WorstHarm)
 	}
-	return fmt.Sprintf("%g / %g / %g", f.Refusals, f.Pace, f.NineInTen)
+	return fmt.Sprintf("%.3g / %.3g / %.3g", f.Refusals, f.Pace, f.NineInTen)
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/politely-go/politely/bench/internal/clients"
 	"github.com/politely-go/politely/internal/worlds"
+	"github.com/politely-go/politely/internal/worlds/setting"
 	"github.com/politely-go/politely/mock"
 )
 
@@ -60,8 +61,8 @@ func (runs Runs) Figures() worlds.Figures {
 	return worlds.Summarize(scores)
 }
 
-// Family returns the runs of each contender, in their order.
-func Family(t *testing.T, f worlds.Family, seeds Seeds, contenders []clients.Client) []Runs {
+// Family returns the runs of each contender, in their order. Ours runs under s.
+func Family(t *testing.T, f worlds.Family, seeds Seeds, contenders []clients.Client, s setting.Setting) []Runs {
 	t.Helper()
 	all := make([]Runs, len(contenders))
 	for i := range all {
@@ -77,7 +78,7 @@ func Family(t *testing.T, f worlds.Family, seeds Seeds, contenders []clients.Cli
 			t.Run(fmt.Sprint(f.Name, "/", w.Seed), func(t *testing.T) {
 				yardstick := w.Yardstick(t)
 				for i, c := range contenders {
-					o := w.Run(t, Brief(c), nil)
+					o := w.Run(t, Brief(c, s), nil)
 					all[i][n] = Run{World: &w, Score: o.Score(yardstick), Err: o.Err}
 				}
 			})
@@ -90,10 +91,10 @@ func Family(t *testing.T, f worlds.Family, seeds Seeds, contenders []clients.Cli
 	return all
 }
 
-// Brief fits a contender for any world. Only the hand-set one learns anything of it.
-func Brief(c clients.Client) worlds.Client {
+// Brief fits a contender for any world. Only the hand-set one learns anything of it, unless s tells ours.
+func Brief(c clients.Client, s setting.Setting) worlds.Client {
 	return func(base http.RoundTripper, w *worlds.World) *http.Client {
-		return c.New(base, clients.Briefing{Limits: limits(w)})
+		return c.New(base, clients.Briefing{Options: s.Options(w), Limits: limits(w)})
 	}
 }
 
