@@ -17,6 +17,7 @@ import (
 	"github.com/politely-go/politely/bench/internal/clients"
 	"github.com/politely-go/politely/bench/internal/survey"
 	"github.com/politely-go/politely/internal/sim"
+	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/internal/worlds"
 )
 
@@ -91,6 +92,26 @@ func TestLimitersRefuseUnlessTheyHold(t *testing.T) {
 					t.Errorf("%d accepted and %d refused of %d (%v)", len(o.accepted), len(o.refused), job.requests, o.Err)
 				}
 			})
+		}
+	}
+}
+
+func TestGatewaysMeetTheirTargets(t *testing.T) {
+	slow.Only(t)
+	const phases = 3
+	gateways := slices.DeleteFunc(allLimiters(), func(l limiter) bool { return l.group != realGateways && l.group != realCapped })
+	r := report{clients: clients.All()[:1]}
+	var err error
+	if r.rows, err = measure(gateways, r.clients, phases); err != nil {
+		t.Fatal(err)
+	}
+	if len(r.rows) < len(gateways) {
+		t.Skip("the targets are for nginx and HAProxy together")
+	}
+	if missed := r.missed(); len(missed) > 0 {
+		t.Errorf("politely misses its target in %q", missed)
+		if err := r.print(t.Output(), true); err != nil {
+			t.Error(err)
 		}
 	}
 }
@@ -176,6 +197,10 @@ func TestPublishReplacesOnlyMarkedSections(t *testing.T) {
 	r := smallReport(t)
 	r.seeds = survey.Seeds{Last: 59}
 	r.families = []familyRow{{worlds.Families()[0], map[string]worlds.Figures{"go-retryablehttp": {Refusals: 30, Losing: 7}}}}
+	r.families = append(r.families, familyRow{
+		worlds.Family{About: "An app", Floor: worlds.Figures{App: true}},
+		map[string]worlds.Figures{"go-retryablehttp": {App: true, Harm: 0.25, WorstHarm: 1.5}},
+	})
 	docs := filepath.Join(t.TempDir(), "docs")
 	if err := os.Mkdir(docs, 0o700); err != nil {
 		t.Fatal(err)
@@ -186,7 +211,7 @@ func TestPublishReplacesOnlyMarkedSections(t *testing.T) {
 		want     string
 	}{
 		{"benchmarks.md", []string{"survey", "blocking", "setting"}, "| 30.00, loses in 7 |"},
-		{"../README.md", []string{"headline"}, "| 30 | 7 of 60 |"},
+		{"../README.md", []string{"headline"}, "| 30 | 7 of 60 |\n\nAn app: of the calls that a plain client gets through"},
 	}
 	for _, p := range pages {
 		var text []byte
@@ -218,10 +243,10 @@ func TestPageHasASectionForEveryGroup(t *testing.T) {
 	}
 	sections := map[string]string{"survey": "", "setting": ""}
 	for _, s := range allSimulations() {
-		sections[s.group.name] = ""
+		sections[s.group.section()] = ""
 	}
 	for _, l := range allLimiters() {
-		sections[l.group.name] = ""
+		sections[l.group.section()] = ""
 	}
 	if _, err := rewrite(string(page), sections); err != nil {
 		t.Error(err)

@@ -62,6 +62,8 @@ func allLimiters() []limiter {
 		newLimiter(realGateways, "nginx, its default 503", bucket, nginx(realLimit-1, http.StatusServiceUnavailable)),
 		newLimiter(realGateways, "HAProxy, 429", counter, haproxy(deny)),
 		newLimiter(realGateways, "HAProxy, tarpit", counter, haproxy(tarpit)),
+		limitConn(http.StatusTooManyRequests),
+		limitConn(http.StatusServiceUnavailable),
 	}
 }
 

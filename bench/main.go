@@ -27,6 +27,7 @@ import (
 	"github.com/politely-go/politely/bench/internal/survey"
 	"github.com/politely-go/politely/bench/internal/virtual"
 	"github.com/politely-go/politely/internal/worlds"
+	"github.com/politely-go/politely/internal/worlds/setting"
 )
 
 type config struct {
@@ -92,9 +93,12 @@ func (cfg *config) measure(t *testing.T) (report, error) {
 	// One after the other, so that the simulations do not take the processor from real time.
 	log.Printf("%d families and %d rows in virtual time", len(families), len(simulations))
 	for _, f := range families {
-		row := familyRow{Family: f, figures: map[string]worlds.Figures{}}
-		for i, runs := range survey.Family(t, f, r.seeds, r.clients) {
-			row.figures[r.clients[i].Name] = runs.Figures()
+		row, contenders := familyRow{Family: f, figures: map[string]worlds.Figures{}}, r.clients
+		if f.Name == "capped" && cfg.clients.MatchString(clients.Adaptive().Name) {
+			contenders = append(slices.Clip(contenders), clients.Adaptive())
+		}
+		for i, runs := range survey.Family(t, f, r.seeds, contenders, setting.All()[0]) {
+			row.figures[contenders[i].Name] = runs.Figures()
 		}
 		r.families = append(r.families, row)
 	}

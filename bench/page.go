@@ -35,7 +35,11 @@ func (r report) publishHeadline(path string) error {
 func (r report) sections() map[string]string {
 	sections := map[string]string{"survey": r.surveyTable(), "setting": r.setting()}
 	for _, rows := range r.groups() {
-		sections[rows[0].group.name] = r.table(rows)
+		name := rows[0].group.section()
+		if sections[name] != "" {
+			sections[name] += "\n"
+		}
+		sections[name] += r.table(rows)
 	}
 	return sections
 }
@@ -80,21 +84,32 @@ func (r report) surveyTable() string {
 		text.WriteString(tableLine(cells...))
 	}
 	fmt.Fprintf(&text, "\nEach family has %d worlds, of seeds %v.\n", r.seeds.Len(), r.seeds)
+	text.WriteString("The hand-set client is told only limits on the rate of requests.\n")
+	for _, f := range r.families {
+		if name, ran := f.adaptive(); ran {
+			fmt.Fprintf(&text, "In %s, %s gets %s.\n", f.Name, name, f.cell(name))
+		}
+	}
 	return text.String()
 }
 
 // headline is the survey in short, beside the commonest peer.
 func (r report) headline() string {
 	peer := r.clients[1].Name
-	var text strings.Builder
+	var text, apps strings.Builder
 	text.WriteString(tableHead("Servers", "Refusals per 100", "Pace", "Jobs that lose requests", peer+": refusals", "Its jobs that lose"))
 	for _, f := range r.families {
 		ours, theirs := f.figures[clients.Ours], f.figures[peer]
+		if f.Floor.App {
+			fmt.Fprintf(&apps, "\n%s: of the calls that a plain client gets through, %.2f%% fail or come a second later, and %.1f%% in the worst world. "+
+				"With %s, %.2f%% and %.1f%% do.\n", f.About, ours.Harm, ours.WorstHarm, peer, theirs.Harm, theirs.WorstHarm)
+			continue
+		}
 		losing := func(n int) string { return fmt.Sprintf("%d of %d", n, r.seeds.Len()) }
 		text.WriteString(tableLine(f.About, fmt.Sprintf("%.2f", ours.Refusals), fmt.Sprintf("%.1f%%", ours.Pace), losing(ours.Losing),
 			fmt.Sprintf("%.0f", theirs.Refusals), losing(theirs.Losing)))
 	}
-	return text.String()
+	return text.String() + apps.String()
 }
 
 func (r report) table(rows []row) string {

@@ -45,6 +45,13 @@ func (f familyRow) cell(name string) string {
 	return got.String()
 }
 
+// adaptive names the one peer that runs in only some families, and reports whether it ran in this.
+func (f familyRow) adaptive() (name string, ran bool) {
+	name = clients.Adaptive().Name
+	_, ran = f.figures[name]
+	return name, ran
+}
+
 // groups returns the rows of each group.
 func (r report) groups() [][]row {
 	var groups [][]row
@@ -97,6 +104,9 @@ func (r report) print(out io.Writer, eachRun bool) error {
 		fmt.Fprintln(w, familyID(f.Family))
 		for _, c := range r.clients {
 			fmt.Fprintf(w, "  %s\t%s\t%s\n", c.Name, f.cell(c.Name), either(c.Name == clients.Ours, "floor "+f.verdict(), ""))
+		}
+		if name, ran := f.adaptive(); ran {
+			fmt.Fprintf(w, "  %s\t%s\t\n", name, f.cell(name))
 		}
 	}
 	for _, rows := range r.groups() {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/politely-go/politely/bench/internal/clients"
@@ -10,17 +11,21 @@ import (
 type group struct {
 	name    string
 	targets []target
+	beside  *group // the group whose section of the page it shares, or nil
 }
 
-var (
-	apis      = &group{"apis", []target{{0, 96, everyRun}}}
-	silent    = &group{"silent", []target{{2.5, 92, everyRun}}}
-	contested = &group{"contested", []target{{1, 90, everyRun}}}
-	blocking  = &group{"blocking", []target{{0, 96, everyRun}}}
+func (g *group) section() string { return cmp.Or(g.beside, g).name }
 
-	realHeaders  = &group{"real/headers", []target{{0, 92, overall}, {0, 80, eachServer}}}
-	realSilent   = &group{"real/silent", []target{{10, 75, eachServer}}}
-	realGateways = &group{"real/gateways", []target{{12, 60, overall}}}
+var (
+	apis      = &group{name: "apis", targets: []target{{0, 96, everyRun}}}
+	silent    = &group{name: "silent", targets: []target{{2.5, 92, everyRun}}}
+	contested = &group{name: "contested", targets: []target{{1, 90, everyRun}}}
+	blocking  = &group{name: "blocking", targets: []target{{0, 96, everyRun}}}
+
+	realHeaders  = &group{name: "real/headers", targets: []target{{0, 92, overall}, {0, 80, eachServer}}}
+	realSilent   = &group{name: "real/silent", targets: []target{{10, 75, eachServer}}}
+	realGateways = &group{name: "real/gateways", targets: []target{{12, 60, overall}}}
+	realCapped   = &group{name: "real/capped", targets: []target{{5, 85, eachServer}}, beside: realGateways}
 )
 
 // A target is the least that politely promises for a group. It never allows a lost request.
