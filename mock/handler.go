@@ -52,7 +52,7 @@ func (m *Mock) serve(w http.ResponseWriter, r *http.Request, next http.Handler) 
 		return
 	}
 	body := newStream(r.Context(), reply.events, leave)
-	defer body.Close()
+	defer body.Close() //nolint:errcheck // it never fails
 	_, _ = io.Copy(flushing{w}, body)
 }
 
