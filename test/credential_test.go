@@ -125,3 +125,16 @@ func TestPauseCoversTheDeclaredLimitThatExplainsIt(t *testing.T) {
 		})
 	}
 }
+
+func TestSignaturesOfNoSignerAreOneCaller(t *testing.T) {
+	for _, form := range []string{"type%3Dmaster%26ver%3D1.0%26sig%3D", "type%3dmaster%26ver%3d1.0%26sig%3d", "type=master&ver=1.0&sig=", "HMAC v=1, Signature="} {
+		bubble(t, form, func(t *testing.T) {
+			s := serve(t, reply{})
+			client := s.client(perMinute(5), politely.WithMaxWait(0))
+			for i := range 20 {
+				fetch(t.Context(), client, thingsURL, "Authorization: "+form+fmt.Sprint(1e9+i))
+			}
+			s.wantRequests(t, 5)
+		})
+	}
+}

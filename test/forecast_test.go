@@ -171,7 +171,9 @@ func TestClientThatDoesNotWait(t *testing.T) {
 			}
 			byStatus[o.status]++
 		}
-		wantEqual(t, "served, refused and held", [...]int{byStatus[200], byStatus[429], byStatus[0]}, [...]int{100, 0, 200})
+		wantEqual(t, "refused", byStatus[http.StatusTooManyRequests], 0)
+		// The first answer cannot tell whether it has counted the seven that went with it.
+		wantBetween(t, "served", byStatus[http.StatusOK], 93, 100)
 	})
 
 	for trip, most := range map[time.Duration]time.Duration{time.Second: time.Second, time.Minute: 5 * time.Second} {

@@ -212,7 +212,7 @@ func (c *Call) try(last *retry) (res result) {
 	c.unclaimed = res.resp
 	c.readResult(&res)
 	c.diagnose(&res, sent)
-	if c.Budgets.Limited() || c.outcome.Limits() {
+	if c.Budgets.Limited() || c.outcome.Limits() || c.report.Partial != nil || c.report.Answer != nil {
 		c.Select()
 	}
 	return res

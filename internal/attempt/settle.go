@@ -24,12 +24,20 @@ func (c *Call) settle(ctx context.Context, res *result) {
 	// A response that may be retried gives up its slot, which its own retry may need.
 	holds := c.waiter.Ticket.Slot && response.HasBody(res.resp) && res.resp.StatusCode < http.StatusInternalServerError &&
 		!c.report.Peeked && !res.failed()
-	news := c.Budgets.Settle(ctx, &c.waiter, &c.outcome, !holds)
+	news := c.enter(ctx, !holds)
 	if holds {
 		c.releaseLater(ctx, res.resp, news)
 	} else {
 		c.tellLearned(news)
 	}
+}
+
+// enter gives the outcome to the budgets, and returns the limits that it taught.
+func (c *Call) enter(ctx context.Context, release bool) []pacer.Status {
+	if c.outcome.Refusal == nil {
+		c.outcome.Refusal = c.report.Partial
+	}
+	return c.Budgets.Settle(ctx, &c.waiter, &c.outcome, release)
 }
 
 // releaseLater keeps the request's slot for as long as its response's body lasts.
@@ -41,8 +49,9 @@ func (c *Call) releaseLater(ctx context.Context, resp *http.Response, news []pac
 func (c *Call) settleAfter(ctx context.Context, a *response.Answer, resp *http.Response) {
 	holds := c.waiter.Ticket.Slot
 	settle := sync.OnceValue(func() []pacer.Status {
-		a.Finish(&c.outcome.Reading)
-		return c.Budgets.Settle(ctx, &c.waiter, &c.outcome, !holds)
+		a.Finish(&c.report)
+		c.outcome.Reading = c.report.Reading
+		return c.enter(ctx, !holds)
 	})
 	c.finishLater(ctx, resp, func() []pacer.Status {
 		a.Drop()

@@ -9,9 +9,12 @@ import (
 // maxCostText is ample for a budget. The lists beside one, which can be long, are left out.
 const maxCostText = 4 << 10
 
+// maxErrorText is how much of an answer's errors is kept.
+const maxErrorText = 16 << 10
+
 // An Answer follows a GraphQL answer or a batch of them, of any size, in bounded memory. It tracks
-// just enough of the JSON to find "data" and the budget in "extensions". The zero value is ready.
-// It is not safe for concurrent use.
+// just enough of the JSON to find "data", "errors" and the budget in "extensions". The zero value is
+// ready. It is not safe for concurrent use.
 type Answer struct {
 	hasData, ended bool
 	budget         Bucket
@@ -27,6 +30,8 @@ type Answer struct {
 
 	next         member // whose value is about to start
 	inExtensions bool
+	inErrors     bool
+	errorText    []byte // the lists of errors, with commas between
 	costText     []byte // of the budget, while that is open
 	lists        int    // arrays open within it
 }
@@ -37,6 +42,7 @@ type member uint8
 const (
 	otherMember member = iota
 	dataMember
+	errorsMember
 	extensionsMember
 	costMember
 )
@@ -54,7 +60,7 @@ func (a *Answer) Budget() (Bucket, bool) { return a.budget, a.hasBudget }
 // turned out not to be JSON.
 func (a *Answer) Scan(p []byte) (more bool) {
 	for i := 0; i < len(p) && !a.ended; i++ {
-		if a.inString && !a.escaped && a.depth > a.top+1 && a.costText == nil {
+		if a.inString && !a.escaped && a.depth > a.top+1 && a.costText == nil && !a.inErrors {
 			// Most of a body is strings whose text does not matter.
 			n := bytes.IndexAny(p[i:], `"\`)
 			if n < 0 {
@@ -125,6 +131,8 @@ func (a *Answer) memberNamed() member {
 	switch name := a.name[:a.nameLen]; {
 	case a.depth == a.top && string(name) == "data":
 		return dataMember
+	case a.depth == a.top && string(name) == "errors":
+		return errorsMember
 	case a.depth == a.top && string(name) == "extensions":
 		return extensionsMember
 	case a.depth == a.top+1 && a.inExtensions && costKeys[string(name)]:
@@ -137,6 +145,10 @@ func (a *Answer) startValue(c byte) {
 	switch {
 	case a.next == dataMember:
 		a.hasData = a.hasData || c != 'n'
+	case a.next == errorsMember:
+		if a.inErrors = c == '['; a.inErrors && len(a.errorText) > 0 {
+			a.keep(',')
+		}
 	case a.next == extensionsMember:
 		a.inExtensions = c == '{'
 	case c == '{':
@@ -145,8 +157,11 @@ func (a *Answer) startValue(c byte) {
 	a.next = otherMember
 }
 
-// keep adds c to the text of the budget, if that is open. Lists come out empty.
+// keep adds c to the text of the errors or the budget, if that is open. A budget's lists come out empty.
 func (a *Answer) keep(c byte) {
+	if a.inErrors && len(a.errorText) < maxErrorText {
+		a.errorText = append(a.errorText, c)
+	}
 	if a.costText == nil {
 		return
 	}
@@ -168,6 +183,6 @@ func (a *Answer) closeValue() {
 		}
 		a.costText = nil
 	}
-	a.inExtensions = a.inExtensions && a.depth > a.top
+	a.inExtensions, a.inErrors = a.inExtensions && a.depth > a.top, a.inErrors && a.depth > a.top
 	a.ended = a.depth == 0
 }

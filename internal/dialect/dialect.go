@@ -110,7 +110,7 @@ type Reading struct {
 	// the response to be a replay, whose figures tell of the past.
 	Age time.Duration
 	// Dataless is for the caller to set when the body is a GraphQL answer in which an [Answer]
-	// found no data. ReadRefusal then considers it even with status 200.
+	// found no data. ReadRefusal then considers it even with the status of a success.
 	Dataless bool
 }
 

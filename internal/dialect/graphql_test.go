@@ -2,7 +2,6 @@ package dialect
 
 import (
 	"encoding/json"
-	"net/url"
 	"slices"
 	"strings"
 	"testing"
@@ -10,41 +9,6 @@ import (
 
 	"github.com/politely-go/politely/internal/document"
 )
-
-var graphQLDocuments = map[string]bool{
-	"{shop{name}}":                     true,
-	" { a: shop }":                     true,
-	"{ ...Parts }":                     true,
-	"# why\nquery Shop($n: Int) { a }": true,
-	"mutation{pay}":                    true,
-	"red shoes":                        false,
-	"query string":                     false,
-	`{"colour": "red"}`:                false,
-	`{job="api"}`:                      false,
-	`rate(calls{job="api"}[5m])`:       false,
-}
-
-func TestGraphQLRequests(t *testing.T) {
-	for operation, want := range graphQLDocuments {
-		body, _ := json.Marshal(map[string]string{"id": "7", "query": operation})
-		inBody := IsGraphQLBody(strings.NewReader(string(body)))
-		inURL := IsGraphQLURL("GET", &url.URL{RawQuery: "a=1&query=" + url.QueryEscape(operation)})
-		if inBody != want || inURL != want {
-			t.Errorf("%q: in a body %v, in a URL %v; want %v", operation, inBody, inURL, want)
-		}
-	}
-	for body, want := range map[string]bool{
-		`{"variables": {"text": "` + strings.Repeat("x", document.MaxBody) + `"}, "query": "{a}"}`: true,
-		`{"operationName": "Shop", "id": "9f"}`:                                                    true,
-		`{"saved": {"query": "{a}"}}`:                                                              false,
-		`{"query": {"match": "a"}}`:                                                                false,
-		`"query"`:                                                                                  false,
-	} {
-		if got := IsGraphQLBody(strings.NewReader(body)); got != want {
-			t.Errorf("%.60s: got %v, want %v", body, got, want)
-		}
-	}
-}
 
 const throttleStatus = `"throttleStatus": {"maximumAvailable": 100.0, "currentlyAvailable": 40, "restoreRate": 5.0}`
 
@@ -163,20 +127,6 @@ func FuzzAnswer(f *testing.F) {
 			if _, refused := refuseAnswer("", body); refused && !a.HasData() || a.Scan(nil) {
 				t.Errorf("an answer with data is refused (%v) or has no end", refused)
 			}
-		}
-	})
-}
-
-func FuzzGraphQLRequest(f *testing.F) {
-	for operation := range graphQLDocuments {
-		f.Add(operation)
-	}
-	f.Fuzz(func(t *testing.T, text string) {
-		IsGraphQLURL("POST", &url.URL{Path: text, RawQuery: text})
-		IsGraphQLBody(strings.NewReader(text))
-		body, _ := json.Marshal(map[string]string{"query": "mutation {" + text})
-		if OnlyQueries(strings.NewReader(string(body))) {
-			t.Error("a mutation passes for a query")
 		}
 	})
 }

@@ -33,7 +33,7 @@ func MayRefuse(status int, h http.Header) bool {
 // says. The body is raw: it may be compressed, cut short or nil. r is what
 // Read made of h. Dates are measured against r.Date, or else against now.
 func ReadRefusal(status int, h http.Header, body []byte, r Reading, now time.Time) (Refusal, bool) {
-	answer := status == http.StatusOK && r.Dataless
+	answer := status/100 == 2 && r.Dataless
 	if !answer && !MayRefuse(status, h) {
 		return Refusal{}, false
 	}
@@ -41,7 +41,7 @@ func ReadRefusal(status int, h http.Header, body []byte, r Reading, now time.Tim
 	wait := resp.statedWait()
 	var refused, doubtful bool
 	if answer {
-		refused, doubtful = resp.judgeAnswer()
+		refused = isFailure(resp.text) && resp.errorsLimit()
 	} else {
 		refused = resp.isRefusal(wait)
 		doubtful = status == http.StatusServiceUnavailable && !wait.Stated() && !resp.saysLimited()

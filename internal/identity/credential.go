@@ -132,11 +132,44 @@ func stable(value string) (_ string, token bool) {
 			}
 		}
 	}
+	if before, signed := cutSignature(value); signed {
+		return before, true
+	}
 	scheme, rest, _ := strings.Cut(value, " ")
 	if account, _, ok := strings.Cut(rest, ":"); ok && account != "" && signs(scheme) {
 		return account, true // What stands there in a homemade scheme may be a timestamp.
 	}
 	return value, !strings.EqualFold(scheme, "Basic") && !issued(value) && !issued(rest)
+}
+
+// cutSignature returns what stands before the signature of an Authorization value that names no signer,
+// as Cosmos DB's "type=master&ver=1.0&sig=…", escaped or not. One with an expiry of its own is a token,
+// which serves for many requests.
+func cutSignature(value string) (before string, found bool) {
+	if _, expires := findParam(value, "se"); expires {
+		return "", false
+	}
+	for _, name := range [...]string{"sig", "signature"} {
+		if i, ok := findParam(value, name); ok {
+			return value[:i+len(name)], true
+		}
+	}
+	return "", false
+}
+
+// findParam returns where the name of a parameter stands in a list of them, which may be escaped.
+func findParam(list, name string) (int, bool) {
+	for i := 0; i+len(name) < len(list); i++ {
+		if list[i]|' ' != name[0] || !strings.EqualFold(list[i:i+len(name)], name) {
+			continue
+		}
+		before, after := list[:i], list[i+len(name):]
+		starts := i == 0 || strings.IndexByte(" ,;&", list[i-1]) >= 0 || strings.HasSuffix(before, "%26")
+		if starts && (after[0] == '=' || strings.HasPrefix(after, "%3D") || strings.HasPrefix(after, "%3d")) {
+			return i, true
+		}
+	}
+	return 0, false
 }
 
 // issued reports whether a token has one of the prefixes that mark API keys, as "sk-" and "key_" do.

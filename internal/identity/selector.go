@@ -7,7 +7,10 @@ import (
 	"mime"
 	"mime/multipart"
 	"net/http"
+	"net/url"
 	"strings"
+
+	"github.com/politely-go/politely/internal/graphql"
 )
 
 // MaxSought is how much of a request's body is searched for a selector.
@@ -67,7 +70,11 @@ func rankOf(words []string, name string, header bool) int {
 }
 
 // A Selection is what a request says of the budget that it wants, beyond its path and credential.
-type Selection struct{ Selector, Tenant Field }
+type Selection struct {
+	Selector, Tenant Field
+	// document is what may be a GraphQL one, while the request is searched.
+	document string
+}
 
 func (s *Selection) offer(name, value string) {
 	s.Selector.offer(selectors, name, value, false)
@@ -84,11 +91,18 @@ func Select(r *http.Request) (s Selection) {
 		}
 	}
 	for name, value := range params(r.URL.RawQuery) {
-		s.offer(name, value)
+		if s.offer(name, value); name == "query" {
+			s.document, _ = url.QueryUnescape(value)
+		}
 	}
 	if r.GetBody != nil && r.Body != nil && r.Body != http.NoBody {
 		s = selectBody(s, r)
 	}
+	if s.Selector.Value == "" && s.document != "" {
+		// A GraphQL request need not say its operationName.
+		s.offer("operation", graphql.OutlineOf(s.document).Name)
+	}
+	s.document = ""
 	return s
 }
 
@@ -132,7 +146,10 @@ func (s *Selection) readJSON(d *json.Decoder) {
 		if err != nil || d.Decode(&value) != nil {
 			return
 		}
-		if name, ok := key.(string); ok && len(value) <= maxValue && value[0] != '{' && value[0] != '[' {
+		if key == "query" {
+			_ = json.Unmarshal(value, &s.document) // Only a string is one.
+		}
+		if name, ok := key.(string); ok && len(value) <= maxValue && !strings.ContainsRune("{[n", rune(value[0])) {
 			s.offer(name, strings.Trim(string(value), `"`))
 		}
 	}

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/digest"
+	"github.com/politely-go/politely/internal/graphql"
 	"github.com/politely-go/politely/internal/identity"
 )
 
@@ -21,7 +21,7 @@ func (p *PlainRoutes) IsGraphQL(req *http.Request) bool {
 	if req == nil || req.URL == nil || req.Method != http.MethodPost && req.URL.RawQuery == "" {
 		return false
 	}
-	if dialect.IsGraphQLURL(req.Method, req.URL) {
+	if graphql.InURL(req.Method, req.URL) {
 		return true
 	}
 	switch contentType := req.Header.Get("Content-Type"); {
@@ -30,32 +30,36 @@ func (p *PlainRoutes) IsGraphQL(req *http.Request) bool {
 	case !strings.HasPrefix(contentType, "application/json"):
 		return false
 	case p == nil:
-		return bodyIs(req, dialect.IsGraphQLBody)
+		graphQL, _ := fromBody(req, graphql.InBody)
+		return graphQL
 	}
 	route := uint64(identity.Route(digest.ID(0).Text(req.URL.Host), req.URL.Path))
 	place := &p[route>>1%uint64(len(p))]
 	if place.Load() == route {
 		return false
 	}
-	graphQL := bodyIs(req, dialect.IsGraphQLBody)
-	if !graphQL && req.GetBody != nil {
+	graphQL, seen := fromBody(req, graphql.InBody)
+	if seen && !graphQL {
 		place.Store(route)
 	}
 	return graphQL
 }
 
-// OnlyQueries reports whether a GraphQL request shows that its operations change nothing.
-func (r *Request) OnlyQueries() bool { return bodyIs(r.HTTP, dialect.OnlyQueries) }
+// Outline returns what a GraphQL request shows of its operations.
+func (r *Request) Outline() graphql.Outline {
+	outline, _ := fromBody(r.HTTP, graphql.OutlineBody)
+	return outline
+}
 
-// bodyIs applies test to a copy of req's body, and is false if there is none to be had.
-func bodyIs(req *http.Request, test func(io.Reader) bool) bool {
+// fromBody applies read to a copy of req's body, if there is one to be had.
+func fromBody[T any](req *http.Request, read func(io.Reader) T) (found T, seen bool) {
 	if req.GetBody == nil {
-		return false
+		return found, false
 	}
 	body, err := req.GetBody()
 	if err != nil {
-		return false
+		return found, false
 	}
 	defer body.Close()
-	return test(body)
+	return read(body), true
 }

@@ -2,6 +2,7 @@ package response
 
 import (
 	"net/http"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -15,48 +16,65 @@ import (
 // A GraphQL server refuses with a success's status, and gives its budget at the end of the body. So
 // its answers, alone among successes, are read ahead until they show data.
 type Answer struct {
-	tap  *peek.Tap
-	scan dialect.Answer // the tap's, until that has ended
+	// header has what the response's says of waiting. The caller is free to change the original.
+	header http.Header
+	tap    *peek.Tap
+	scan   dialect.Answer // the tap's, until that has ended
 }
 
 // isAnswer reports whether resp answers a GraphQL request.
 func isAnswer(req *http.Request, resp *http.Response, plain *request.PlainRoutes) bool {
-	return HasBody(resp) && (resp.StatusCode == http.StatusOK || dialect.MayRefuse(resp.StatusCode, resp.Header)) &&
+	return HasBody(resp) && (resp.StatusCode/100 == 2 || dialect.MayRefuse(resp.StatusCode, resp.Header)) &&
 		plain.IsGraphQL(req) && dialect.MayBeAnswer(resp.Header)
 }
 
 // openAnswer reads ahead in resp's body: as far as peek allows if it is to be shown to someone, and
-// otherwise until it cannot be a refusal. If the answer says no more, it adds its budget to reading
+// otherwise until it cannot be a refusal. If the answer says no more, it adds what it has said to r
 // and returns nil.
-func openAnswer(resp *http.Response, reading *dialect.Reading, shown bool) *Answer {
-	a := new(Answer)
+func openAnswer(resp *http.Response, r *Report, shown bool) *Answer {
+	a := &Answer{header: http.Header{"Retry-After": slices.Clone(resp.Header["Retry-After"])}}
 	var noRefusal atomic.Bool
 	a.tap = peek.NewTap(resp, func(piece []byte) bool {
 		more := a.scan.Scan(piece)
 		noRefusal.Store(a.scan.HasData() || a.scan.Foreign())
 		return more
 	})
-	success := resp.StatusCode == http.StatusOK
+	success := resp.StatusCode/100 == 2
 	peek.Until(resp, func() bool { return success && !shown && noRefusal.Load() })
 	if success && !a.tap.Ended() {
 		return a
 	}
-	a.finish(reading)
+	a.finish(r)
 	return nil
 }
 
-func (a *Answer) finish(reading *dialect.Reading) {
+func (a *Answer) finish(r *Report) {
 	a.tap.End()
-	reading.Dataless = !a.scan.HasData()
+	r.Dataless = !a.scan.HasData()
 	if budget, ok := a.scan.Budget(); ok {
-		reading.Buckets = append(reading.Buckets, budget)
+		r.Buckets = append(r.Buckets, budget)
 	}
+	r.Partial = a.scan.FieldLimit(a.header, r.Reading, time.Now())
 }
 
-// Finish stops following the answer, and adds to reading what it has said may be spent.
-func (a *Answer) Finish(reading *dialect.Reading) {
-	a.finish(reading)
-	makeUsable(reading)
+// Finish stops following the answer, and adds what it has said to r.
+func (a *Answer) Finish(r *Report) {
+	a.finish(r)
+	makeUsable(&r.Reading)
+}
+
+// mayHaveRun reports whether the server may have acted on a GraphQL request that it has refused, in a
+// way that a repeat would double.
+func mayHaveRun(req *request.Request, r *Report) bool {
+	progress := dialect.ReadProgress(r.Refusal.Header, r.Refusal.Body, r.Dataless)
+	if r.Refusal.Doubtful {
+		progress = dialect.Begun
+	}
+	if progress == dialect.NotBegun {
+		return false
+	}
+	outline := req.Outline()
+	return !outline.ReadOnly && (progress != dialect.AtRoot || !outline.OneField)
 }
 
 // Drop stops following the answer, which may be nil.

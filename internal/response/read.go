@@ -22,6 +22,9 @@ type Report struct {
 	dialect.Reading
 	// Refusal is nil unless the response is one.
 	Refusal *Refusal
+	// Partial is the wait that a GraphQL answer names for a part that was refused, or nil. The caller
+	// gets such an answer as it is, but later requests have to wait.
+	Partial *dialect.Refusal
 	// Peeked is set when its body has been read ahead.
 	Peeked bool
 	// Answer is set while the body of a GraphQL response has yet to give its budget. Something has
@@ -33,7 +36,7 @@ type Report struct {
 func Parse(resp *http.Response, now time.Time) Report {
 	r := Report{Reading: dialect.Read(resp.Header, nil)}
 	if isAnswer(resp.Request, resp, nil) {
-		openAnswer(resp, &r.Reading, true).Drop()
+		openAnswer(resp, &r, true).Drop()
 	}
 	if r.Dataless || dialect.MayRefuse(resp.StatusCode, resp.Header) {
 		r.Refusal = readRefusal(resp.StatusCode, resp, r.Reading, now)
@@ -66,7 +69,7 @@ func (rd *Reader) Read(req *request.Request, resp *http.Response, r *Report) {
 	}
 	graphQL := isAnswer(req.HTTP, resp, plain)
 	if graphQL {
-		r.Answer = openAnswer(resp, &r.Reading, rd.Parser != nil)
+		r.Answer = openAnswer(resp, r, rd.Parser != nil)
 	}
 	switch {
 	case rd.Parser != nil:
@@ -77,8 +80,11 @@ func (rd *Reader) Read(req *request.Request, resp *http.Response, r *Report) {
 	case r.Dataless:
 		r.Refusal = readRefusal(resp.StatusCode, resp, r.Reading, time.Now())
 	}
-	if r.Refusal != nil && r.Refusal.Doubtful && !req.Idempotent() && (!graphQL || !req.OnlyQueries()) {
-		r.Refusal = nil // Neither we nor the caller may take it as safe to send again.
+	if said := r.Refusal; said != nil && !req.Idempotent() && (graphQL && mayHaveRun(req, r) || !graphQL && said.Doubtful) {
+		// Neither we nor the caller may take it as safe to send again.
+		if r.Refusal = nil; graphQL && said.Wait > 0 && !said.Doubtful && !said.Permanent {
+			r.Partial = &dialect.Refusal{Wait: said.Wait, WaitGrain: said.WaitGrain, Implied: said.Implied}
+		}
 	}
 	if r.Refusal == nil && slices.Contains(rd.Refusing, resp.StatusCode) {
 		r.Refusal = readRefusal(http.StatusTooManyRequests, resp, r.Reading, time.Now())
@@ -113,7 +119,7 @@ func (rd *Reader) consult(resp *http.Response, r *Report) {
 	buckets, refusal := rd.Parser(&shown, r.Reading, now)
 	if start.start == nil {
 		r.Answer.Drop() // Only a parser that looks at bodies wants the budget from a long one.
-		r.Answer = nil
+		r.Answer, r.Partial = nil, nil
 	}
 	if r.Buckets = buckets; refusal != nil {
 		r.Refusal = newRefusal(*refusal, resp, r.Reading, now)
