@@ -39,6 +39,12 @@ func (b *defaultBase) current() (rt http.RoundTripper, unknown bool) {
 	return b.original, false
 }
 
+// Target makes b an [attempt.Indirect].
+func (b *defaultBase) Target() http.RoundTripper {
+	rt, _ := b.current()
+	return rt
+}
+
 func (b *defaultBase) RoundTrip(req *http.Request) (*http.Response, error) {
 	rt, unknown := b.current()
 	switch {

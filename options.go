@@ -271,16 +271,20 @@ func WithAttemptTimeout(d time.Duration) Option {
 	}
 }
 
-// WithIdleTimeout ends an attempt once the server has been silent for d: before the response's
-// headers, or within one Read of its body. So a stream or an upload may last as long as it keeps
-// moving, and neither the wait for a turn nor the time that you take between Reads counts. The
-// default is 0, for no limit.
+// WithIdleTimeout ends an attempt once the server has been silent for d, before the response's
+// headers or while you read its body. So a stream or an upload may last as long as it keeps moving,
+// and a 1xx response is a sign of life. The wait for a turn or for a free connection does not count,
+// nor the time that you take between Reads. The default is 0, for no limit.
 //
 // Before the headers, that is a transient failure. After them, the Read fails. In both cases the
 // error matches [context.DeadlineExceeded], and its Timeout method reports true.
 //
 // An upload moves when the system takes more of it. After its last byte, d must also cover the
 // sending of what the system has buffered, which can be a few megabytes.
+//
+// A download can pass for silent in two cases: if within one HTTP/1 chunk it suddenly falls to under
+// 1 KiB in d, or if a base transport that is no [*http.Transport] inflates it, and one block of gzip
+// takes d.
 func WithIdleTimeout(d time.Duration) Option {
 	return func(c *config) {
 		c.reject("WithIdleTimeout", notNegative(d))

@@ -30,7 +30,7 @@ func (c *Call) send(req *http.Request) (resp *http.Response, ctx context.Context
 
 // roundTripWatched is roundTrip under the idle timeout.
 func (c *Call) roundTripWatched(req *http.Request) (resp *http.Response, err error) {
-	watch, watched := idle.Start(req, c.watch.Idle)
+	watch, watched := idle.Start(req, c.watch.Idle, standard(c.loop.Base))
 	defer func() { afterBody(resp, watch.Stop) }()
 	resp, err = c.roundTrip(watched)
 	if silence := watch.Answered(); silence != nil {
@@ -40,10 +40,22 @@ func (c *Call) roundTripWatched(req *http.Request) (resp *http.Response, err err
 		return nil, silence
 	}
 	if response.HasBody(resp) {
-		resp.Body = keepConn(watch.Body(resp.Body), resp.Body)
+		resp.Body = keepConn(watch.Body(resp), resp.Body)
 	}
 	return resp, err
 }
+
+// standard returns the transport of net/http that rt is, or stands for, or else nil.
+func standard(rt http.RoundTripper) *http.Transport {
+	if indirect, ok := rt.(Indirect); ok {
+		rt = indirect.Target()
+	}
+	t, _ := rt.(*http.Transport)
+	return t
+}
+
+// An Indirect is a base transport that only passes requests on to another.
+type Indirect interface{ Target() http.RoundTripper }
 
 func (c *Call) roundTrip(req *http.Request) (*http.Response, error) {
 	resp, err := c.loop.Base.RoundTrip(req)

@@ -4,10 +4,14 @@ package idle
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptrace"
+	"net/textproto"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -28,23 +32,33 @@ func (silenceError) Is(target error) bool { return target == context.DeadlineExc
 type Watch struct {
 	limit  time.Duration
 	cancel context.CancelCauseFunc
+	// inflates is set if the watch has asked for gzip in the transport's stead.
+	inflates bool
+
+	interim atomic.Int32
 
 	mu    sync.Mutex
 	timer *time.Timer
 	due   time.Time // zero while the clock stands
-	// The clock runs until the response is answered, unless it is the caller who is producing
-	// more to send. After that it runs while the caller is reading.
-	answered, producing, reading bool
-	body                         io.Closer
-	err                          error
+	// The clock runs until the response is answered, unless the request is queued for a free
+	// connection or it is the caller who is producing more to send. After that it runs while the
+	// caller is reading.
+	answered, queued, producing, reading bool
+	body                                 io.Closer
+	err                                  error
 }
 
 // Start starts the clock, and returns the request to send in place of req. The caller must call
-// [Watch.Answered] when that has been sent, and [Watch.Stop] in the end.
-func Start(req *http.Request, limit time.Duration) (*Watch, *http.Request) {
+// [Watch.Answered] when that has been sent, and [Watch.Stop] in the end. via is the transport that it
+// goes straight to, or nil if that is of another type.
+func Start(req *http.Request, limit time.Duration, via *http.Transport) (*Watch, *http.Request) {
 	ctx, cancel := context.WithCancelCause(req.Context())
 	w := &Watch{limit: limit, cancel: cancel}
-	req = req.WithContext(ctx)
+	req = req.WithContext(httptrace.WithClientTrace(ctx, w.trace(via == nil || via.MaxConnsPerHost > 0)))
+	if w.inflates = via != nil && !via.DisableCompression && leavesEncoding(req); w.inflates {
+		req.Header = req.Header.Clone()
+		req.Header.Set("Accept-Encoding", "gzip")
+	}
 	req.Body = w.upload(req.Body)
 	if get := req.GetBody; get != nil {
 		// A transport calls it when a connection that it reused turns out to be dead.
@@ -59,17 +73,32 @@ func Start(req *http.Request, limit time.Duration) (*Watch, *http.Request) {
 	return w, req
 }
 
+// trace returns the hooks that tell of progress before the response. mayQueue says that the transport
+// may have no connection to spare.
+func (w *Watch) trace(mayQueue bool) *httptrace.ClientTrace {
+	moves := func() { _ = w.note(&w.queued, false) }
+	return &httptrace.ClientTrace{
+		GetConn:              func(string) { _ = w.note(&w.queued, mayQueue) },
+		DNSStart:             func(httptrace.DNSStartInfo) { moves() },
+		ConnectStart:         func(_, _ string) { moves() },
+		TLSHandshakeStart:    moves,
+		GotConn:              func(httptrace.GotConnInfo) { moves() },
+		GotFirstResponseByte: moves,
+		Got1xxResponse: func(int, textproto.MIMEHeader) error {
+			// With this hook set, net/http no longer bounds them itself.
+			if moves(); w.interim.Add(1) > maxInterim {
+				return errors.New("politely: too many 1xx responses")
+			}
+			return nil
+		},
+	}
+}
+
+// maxInterim is a 1xx response in every second for hours.
+const maxInterim = 1 << 14
+
 // Answered notes that the wait for the headers is over. It returns an error if the watch ended it.
 func (w *Watch) Answered() error { return w.note(&w.answered, true) }
-
-// Body returns the response's body, with each Read timed.
-func (w *Watch) Body(body io.ReadCloser) io.ReadCloser {
-	d := &download{Reader: body, watch: w, close: sync.OnceValue(body.Close)}
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.body = d
-	return d
-}
 
 // Stop frees the watch, and ends the context of its request.
 func (w *Watch) Stop() {
@@ -82,7 +111,7 @@ func (w *Watch) note(state *bool, value bool) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	*state = value
-	if w.err == nil && (w.reading || !w.answered && !w.producing) {
+	if w.err == nil && (w.reading || !w.answered && !w.queued && !w.producing) {
 		w.due = time.Now().Add(w.limit)
 		w.timer.Reset(w.limit)
 	} else {
@@ -132,23 +161,3 @@ func (u upload) Read(p []byte) (int, error) {
 	defer u.watch.note(&u.watch.producing, false) //nolint:errcheck // The next Read reports it.
 	return u.ReadCloser.Read(p[:min(len(p), uploadStep)])
 }
-
-// A download is a response's body.
-type download struct {
-	io.Reader
-	watch *Watch
-	close func() error
-}
-
-func (d *download) Read(p []byte) (int, error) {
-	if err := d.watch.note(&d.watch.reading, true); err != nil {
-		return 0, err
-	}
-	n, err := d.Reader.Read(p)
-	if silence := d.watch.note(&d.watch.reading, false); silence != nil {
-		return n, silence // Even in place of EOF, which closing the body may have caused.
-	}
-	return n, err
-}
-
-func (d *download) Close() error { return d.close() }

@@ -17,7 +17,7 @@ func start(t *testing.T, body io.Reader) (*Watch, *http.Request) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	w, watched := Start(req, time.Minute)
+	w, watched := Start(req, time.Minute, nil)
 	t.Cleanup(w.Stop)
 	return w, watched
 }
@@ -45,7 +45,7 @@ func TestUploadKeepsAReadAlive(t *testing.T) {
 		_ = w.Answered()
 		time.AfterFunc(50*time.Second, func() { _, _ = io.ReadAll(req.Body) })
 		silent, _ := io.Pipe()
-		_, err := io.ReadAll(w.Body(silent))
+		_, err := io.ReadAll(w.Body(&http.Response{Body: silent}))
 		if took := time.Since(began); took != 110*time.Second || !errors.Is(err, context.DeadlineExceeded) {
 			t.Errorf("the Read ended after %v with %v, want a timeout after 1m50s", took, err)
 		}
