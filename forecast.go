@@ -37,16 +37,19 @@ func (t *Transport) When(req *http.Request) Forecast {
 		if r.Select(); t.robots != nil {
 			t.robots.Recall(r)
 		}
-		f := p.Forecast(req.Context(), w)
-		if f.Cause == 0 {
-			return
-		}
-		forecast = Forecast{At: time.Now().Add(f.Until), Stated: f.Sure, Reason: reasons[f.Cause], Budget: labelled(p.Origin, f.Label)}
-		if f.Budget != nil {
-			forecast.Budget = exportBudget(*f.Budget)
+		if f := p.Forecast(req.Context(), w); f.Cause != 0 {
+			forecast = Forecast{At: time.Now().Add(f.Until), Stated: f.Sure, Reason: reasons[f.Cause], Budget: budgetIn(f, p.Origin)}
 		}
 	})
 	return forecast
+}
+
+// budgetIn returns the budget that a forecast waits for.
+func budgetIn(f pacer.Forecast, origin string) Budget {
+	if f.Budget != nil {
+		return exportBudget(*f.Budget)
+	}
+	return labelled(origin, f.Label)
 }
 
 // Forget drops an origin's pauses and all that was learned of its limits, and lets go the requests

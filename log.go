@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/politely-go/politely/internal/request"
+	"github.com/politely-go/politely/internal/attempt"
 )
 
 const (
@@ -25,10 +25,12 @@ const (
 // An eventLog writes events to a logger, with one line for a wait however many requests share it.
 type eventLog struct {
 	logger *slog.Logger
-	sets   *request.HostSets
+	loop   *attempt.Loop
 
 	mu   sync.Mutex
 	told map[waitKey]time.Time // when each wait that has a line ends
+	// reminding is set while a reminder is due.
+	reminding bool
 }
 
 // A waitKey is what the events of one wait have in common.
@@ -44,6 +46,9 @@ func (l *eventLog) hook(ctx context.Context, e Event) {
 	now := time.Now()
 	wait := e.Until.Sub(now)
 	level := levelOf(e, wait)
+	if e.Kind == EventWaiting || e.Kind == EventRetrying {
+		l.remindLater()
+	}
 	if l.logger.Enabled(ctx, level) && !l.repeats(e, level, now) {
 		l.logger.LogAttrs(ctx, level, "politely: "+strings.ReplaceAll(string(e.Kind), "_", " "), attrsOf(e, wait)...)
 	}
@@ -69,7 +74,7 @@ func (l *eventLog) repeats(e Event, level slog.Level, now time.Time) bool {
 	switch {
 	case e.Kind == EventRetrying || e.Reason == ReasonPaused:
 		// Those who were refused, and those whom that holds up, wait for the same thing.
-		_, site := l.sets.Named(e.Origin)
+		_, site := l.loop.Requests.Sets.Named(e.Origin)
 		key = waitKey{level: level, origin: site, reason: ReasonPaused}
 	case e.Kind != EventWaiting:
 		return false
@@ -113,27 +118,32 @@ func crawls(e Event, now time.Time) bool {
 	return e.Kind == EventWaiting && (e.Until.IsZero() || e.Until.Sub(now) < lull && e.Waited >= longWait)
 }
 
-func attrsOf(e Event, wait time.Duration) []slog.Attr {
-	var attrs []slog.Attr
-	add := func(present bool, attr slog.Attr) {
-		if present {
-			attrs = append(attrs, attr)
-		}
+// An attrList is the attributes of a line.
+type attrList []slog.Attr
+
+func (l *attrList) add(present bool, attr slog.Attr) {
+	if present {
+		*l = append(*l, attr)
 	}
-	add(e.Origin != "", slog.String("origin", e.Origin))
-	add(e.Method != "", slog.String("method", e.Method))
-	add(e.Class != "", slog.String("class", e.Class))
-	add(e.Reason != "", slog.String("reason", string(e.Reason)))
-	add(e.Budget.Name != "", slog.String("budget", e.Budget.Name))
-	add(e.Budget.Limit > 0, slog.Int64("limit", e.Budget.Limit))
-	add(e.Budget.Limit > 0, slog.String("unit", e.Budget.Unit))
-	add(e.Budget.Window > 0, slog.Duration("window", e.Budget.Window))
-	add(e.Budget.DividedBy != "", slog.String("divided_by", e.Budget.DividedBy))
-	add(wait > 0, slog.Duration("wait", wait.Round(time.Millisecond)))
-	add(wait > 0, slog.Time("until", e.Until))
-	add(e.Waited >= time.Millisecond, slog.Duration("waited", e.Waited.Round(time.Millisecond)))
-	add(e.Attempts > 0, slog.Int("attempts", e.Attempts))
-	add(e.StatusCode != 0, slog.Int("status", e.StatusCode))
+}
+
+func attrsOf(e Event, wait time.Duration) []slog.Attr {
+	var attrs attrList
+	attrs.add(e.Origin != "", slog.String("origin", e.Origin))
+	attrs.add(e.Method != "", slog.String("method", e.Method))
+	attrs.add(e.Class != "", slog.String("class", e.Class))
+	attrs.add(e.Reason != "", slog.String("reason", string(e.Reason)))
+	attrs.add(e.Budget.Name != "", slog.String("budget", e.Budget.Name))
+	attrs.add(e.Budget.Limit > 0, slog.Int64("limit", e.Budget.Limit))
+	attrs.add(e.Budget.Limit > 0, slog.String("unit", e.Budget.Unit))
+	attrs.add(e.Budget.Window > 0, slog.Duration("window", e.Budget.Window))
+	attrs.add(e.Budget.Window > 0 && e.Budget.Limit > 0, slog.String("allows", inWords(e.Budget.Bucket)))
+	attrs.add(e.Budget.DividedBy != "", slog.String("divided_by", e.Budget.DividedBy))
+	attrs.add(wait > 0, slog.Duration("wait", wait.Round(time.Millisecond)))
+	attrs.add(wait > 0, slog.Time("until", e.Until))
+	attrs.add(e.Waited >= time.Millisecond, slog.Duration("waited", e.Waited.Round(time.Millisecond)))
+	attrs.add(e.Attempts > 0, slog.Int("attempts", e.Attempts))
+	attrs.add(e.StatusCode != 0, slog.Int("status", e.StatusCode))
 	if e.Err != nil {
 		// As text, so that no handler can print the fields of an error.
 		attrs = append(attrs, slog.String("error", e.Err.Error()))

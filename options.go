@@ -311,11 +311,12 @@ func WithHook(hook func(context.Context, Event)) Option {
 
 // WithLogger logs each [Event]: warnings, giving up and trouble with the store at the level Warn;
 // waits of a second or more, retries, learned limits and the store's recovery at Info; and the rest
-// at Debug. Requests that wait for the same thing share one line. By default nothing is printed,
+// at Debug. Requests that wait for the same thing share one line. For as long as any wait, it also
+// says at Info every half minute how many do, for what and until when. By default nothing is printed,
 // not even a warning.
 func WithLogger(logger *slog.Logger) Option {
 	return func(c *config) {
 		c.reject("WithLogger", notNil(logger == nil))
-		c.hooks = append(c.hooks, (&eventLog{logger: logger, sets: &c.loop.Requests.Sets}).hook)
+		c.hooks = append(c.hooks, (&eventLog{logger: logger, loop: &c.loop}).hook)
 	}
 }

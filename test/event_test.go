@@ -151,7 +151,7 @@ func TestLogger(t *testing.T) {
 		var j journal
 		client := serve(t, reply{}).client(j.logger(), politely.WithLimits(politely.FixedWindow(1, time.Minute).Named("mine")))
 		launchMany(t.Context(), client, 2)()
-		wantEqual(t, "the log", j.text.String(), `time=00:00:00 level=INFO msg="politely: waiting" origin=http://api.test method=GET `+
+		wantEqual(t, "the log", j.news(), `time=00:00:00 level=INFO msg="politely: waiting" origin=http://api.test method=GET `+
 			`reason="budget spent" budget=mine limit=1 unit=requests wait=1m0s until=00:01:00`+"\n")
 	})
 

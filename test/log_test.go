@@ -4,6 +4,7 @@ import (
 	"context"
 	"log"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -13,10 +14,16 @@ import (
 	"github.com/politely-go/politely/mock"
 )
 
-// wantLines fails the test unless so many lines of the log contain a text.
+// news returns the log without its reminders of who still waits.
+func (j *journal) news() string {
+	lines := slices.Collect(strings.Lines(j.text.String()))
+	return strings.Join(slices.DeleteFunc(lines, func(line string) bool { return strings.Contains(line, "still held") }), "")
+}
+
+// wantLines fails the test unless so many lines of the news contain a text.
 func (j *journal) wantLines(t *testing.T, text string, want int) {
 	t.Helper()
-	if got := strings.Count(j.text.String(), text); got != want {
+	if got := strings.Count(j.news(), text); got != want {
 		t.Errorf("got %d lines with %q, want %d:\n%s", got, text, want, &j.text)
 	}
 }
@@ -72,7 +79,7 @@ func TestOneWaitIsOneLine(t *testing.T) {
 			workers.Go(func() { fetchInTurn(t, client, 3) })
 		}
 		workers.Wait()
-		wantBetween(t, "lines", strings.Count(j.text.String(), string(politely.ReasonSpacing)), 0, 3)
+		wantBetween(t, "lines", strings.Count(j.news(), string(politely.ReasonSpacing)), 0, 3)
 	})
 
 	bubble(t, "for those who are refused together, and those who come later", func(t *testing.T) {

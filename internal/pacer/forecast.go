@@ -60,8 +60,12 @@ func (p *Pacer) Forecast(ctx context.Context, w *queue.Waiter) Forecast {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	return p.forecastLocked(&w.Request, p.queue.Before(w))
+}
+
+// forecastLocked says when r could go, if others go before it wherever they share a gate.
+func (p *Pacer) forecastLocked(r *mirror.Request, before []*mirror.Request) Forecast {
 	s, now := p.stateLocked()
-	r, before := &w.Request, p.queue.Before(w)
 	v := s.Check(r, 0, now)
 
 	// Those in its own lane go first at every gate, and the others only at the gates that they share.

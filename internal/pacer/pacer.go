@@ -96,11 +96,11 @@ func (p *Pacer) Try(w *queue.Waiter, selected bool) bool {
 func (p *Pacer) Defer(ctx context.Context, w *queue.Waiter, d time.Duration, ready <-chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	end := p.now().Add(d)
+	w.NotBefore = p.now().Add(d)
 	p.queue.Defer(w)
 	defer p.queue.Undefer(w)
 	for d > 0 && p.sleepLocked(ctx, min(d, longestSleep), ready) {
-		d = end.Sub(p.now())
+		d = w.NotBefore.Sub(p.now())
 	}
 }
 

@@ -34,6 +34,8 @@ type Waiter struct {
 	Priority int
 	// Deadline is the latest that it may go. From Impatient on, it skips precautions.
 	Deadline, Impatient instant.Time
+	// NotBefore is when it will claim a turn at the latest, while it is deferred.
+	NotBefore instant.Time
 	// Grace is until when it may be [Waiter.Restrained] all the same.
 	Grace instant.Time
 	// Patience returns how much longer it heeds a limit that is only suspected, which it asks again
