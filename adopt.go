@@ -13,6 +13,7 @@ import (
 
 	"github.com/hashicorp/go-retryablehttp"
 
+	"github.com/politely-go/politely/internal/announce"
 	"github.com/politely-go/politely/internal/attempt"
 	"github.com/politely-go/politely/internal/request"
 )
@@ -52,7 +53,7 @@ func Adopt(c *retryablehttp.Client, opts ...Option) *Transport {
 type adoption struct {
 	transport *Transport
 	client    *retryablehttp.Client
-	attempts  ownAttempts
+	attempts  announce.Board
 	// These are the client's own.
 	log     retryablehttp.RequestLogHook
 	check   retryablehttp.CheckRetry
@@ -70,15 +71,15 @@ func (a *adoption) announce(logger retryablehttp.Logger, req *http.Request, retr
 	if a.log != nil {
 		a.log(logger, req, retry)
 	}
-	a.attempts.expect(req)
+	a.attempts.Expect(req)
 }
 
 // roundTrip sends req. If it is the client's, a refusal that may be retried comes as a response.
 func (a *adoption) roundTrip(req *http.Request) (*http.Response, error) {
-	own := a.attempts.arrive(req)
+	own := a.attempts.Arrive(req)
 	resp, err := a.transport.loop.Do(req)
 	if own {
-		a.attempts.expectHop(resp)
+		a.attempts.ExpectHop(resp)
 	}
 	e, ok := err.(*attempt.LimitError) //nolint:errorlint // The loop does not wrap it.
 	if beneath, stacked := errors.AsType[*RateLimitError](err); stacked {

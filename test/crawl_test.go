@@ -266,3 +266,15 @@ func TestRobotsFetch(t *testing.T) {
 		wantEqual(t, "a delay", shares(t, client, thingsURL, thingsURL), true)
 	})
 }
+
+func TestWaitForRobotsIsInTheQueue(t *testing.T) {
+	bubble(t, "where hooks and totals see it", func(t *testing.T) {
+		var j journal
+		client := serve(t, reply{after: 3 * time.Second}, reply{}).client(politely.WithCrawlDelay("mybot"), j.hook())
+		done := launchMany(t.Context(), client, 3)
+		wantEqual(t, "Waiting", client.Transport.(*politely.Transport).Stats()[0].Waiting, 2)
+		waits := j.of(politely.EventWaiting)
+		wantEqual(t, "two wait for first contact", len(waits) == 2 && waits[0].Reason == politely.ReasonFirstContact, true)
+		wantAllOK(t, done())
+	})
+}

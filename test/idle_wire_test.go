@@ -22,7 +22,7 @@ func piped(t *testing.T, answer func(r *http.Request, wire io.Writer)) *http.Tra
 	base := &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) {
 		ours, theirs := net.Pipe()
 		go func() {
-			defer theirs.Close()
+			defer theirs.Close() //nolint:errcheck // It is in memory.
 			for in := bufio.NewReader(theirs); ; {
 				r, err := http.ReadRequest(in)
 				if err != nil {

@@ -42,7 +42,7 @@ func TestOnlyKnownFailuresAreRetried(t *testing.T) {
 // goAway speaks just enough HTTP/2 to end a connection with an error, once a request has begun.
 func goAway(conn net.Conn, lastStream byte) {
 	const preface, frameHead, headersFrame, settingsFrame, goAwayFrame, enhanceYourCalm = 24, 9, 1, 4, 7, 11
-	defer conn.Close()
+	defer conn.Close() //nolint:errcheck // It is in memory.
 	_, err := io.CopyN(io.Discard, conn, preface)
 	for head := make([]byte, frameHead); err == nil && head[3] != headersFrame; {
 		if _, err = io.ReadFull(conn, head); err == nil {

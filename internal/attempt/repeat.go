@@ -48,11 +48,9 @@ func (e *LimitError) MayRetry(req *http.Request, room time.Duration, resigns boo
 // staleSignature returns the refusal before a retry that was turned down for a signature which was
 // good enough then, or nil. The caller should hear of the refusal, and not think its key bad.
 func (c *Call) staleSignature(last *retry, res *result) *LimitError {
-	if last == nil || last.refusal == nil || res.refusal != nil {
-		return nil
-	}
 	status := statusOf(res.resp)
-	if status != http.StatusUnauthorized && status != http.StatusForbidden || resend.SignatureOf(c.HTTP) == resend.Unsigned {
+	denied := res.refusal == nil && (status == http.StatusUnauthorized || status == http.StatusForbidden)
+	if !denied || last == nil || last.refusal == nil || resend.SignatureOf(c.HTTP) == resend.Unsigned {
 		return nil
 	}
 	e := last.refusal.Because(staleSignature)
