@@ -3,13 +3,13 @@ package politely
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"log/slog"
-	"strings"
+	"math"
 	"time"
 
 	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/gate"
+	"github.com/politely-go/politely/internal/human"
 	"github.com/politely-go/politely/internal/pacer"
 )
 
@@ -66,45 +66,21 @@ func attrsOfBacklog(b pacer.Backlog) []slog.Attr {
 	attrs.add(budget.Covers != "", slog.String("covers", budget.Covers))
 	attrs.add(budget.Limit > 0, slog.String("allows", inWords(budget.Bucket)))
 	if known := b.Cause != gate.Crowded && b.Cause != gate.Contact && b.Until > 0; known {
-		attrs = append(attrs, slog.String("left", spanInWords(b.Until)), slog.Time("until", time.Now().Add(b.Until).Round(time.Second)))
+		attrs = append(attrs, slog.String("left", human.Duration(b.Until)), slog.Time("until", time.Now().Add(b.Until).Round(time.Second)))
 	}
 	return attrs
 }
 
-var periods = [...]struct {
-	length time.Duration
-	words  string
-}{{time.Second, "a second"}, {time.Minute, "a minute"}, {time.Hour, "an hour"}, {24 * time.Hour, "a day"}}
-
 // inWords returns a limit as a person would say it, such as "100 requests a minute".
 func inWords(b Bucket) string {
 	if b.Unit == dialect.Concurrent {
-		return fmt.Sprintf("%d in flight", b.Limit)
+		return human.Count(b.Limit) + " in flight"
 	}
-	unit := cmp.Or(b.Unit, dialect.Requests)
-	count := func(n float64) string {
-		if n == 1 {
-			return "1 " + strings.TrimSuffix(unit, "s")
-		}
-		return fmt.Sprintf("%.0f %s", n, unit)
-	}
-	if b.Window <= 0 {
-		return count(float64(b.Limit))
-	}
-	for _, p := range periods {
-		// A window that is no whole number of seconds is a measured pace, which nobody would state so.
-		n := float64(b.Limit) * float64(p.length) / float64(b.Window)
-		if p.length == b.Window || b.Window%time.Second != 0 && n >= 10 {
-			return count(n) + " " + p.words
+	// A window that is no whole number of seconds is a measured pace, which nobody would state so.
+	for _, period := range [...]time.Duration{time.Second, time.Minute, time.Hour} {
+		if n := float64(b.Limit) * float64(period) / float64(b.Window); b.Window%time.Second != 0 && n >= 10 {
+			b.Limit, b.Window = int64(math.Round(n)), period
 		}
 	}
-	return count(float64(b.Limit)) + " in " + spanInWords(b.Window)
-}
-
-// spanInWords returns a time in its two largest units, such as "2h5m".
-func spanInWords(d time.Duration) string {
-	if d = max(d.Round(time.Second), time.Second); d >= time.Hour {
-		d = d.Round(time.Minute)
-	}
-	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.String())
+	return human.Rate(b.Limit, cmp.Or(b.Unit, dialect.Requests), b.Window)
 }

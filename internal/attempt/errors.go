@@ -4,10 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"strings"
 	"time"
-	"unicode"
 
+	"github.com/politely-go/politely/internal/human"
 	"github.com/politely-go/politely/internal/pacer"
 	"github.com/politely-go/politely/internal/response"
 )
@@ -130,19 +129,5 @@ func (e *causedError) Unwrap() []error { return []error{e.cause, e.err} }
 // Timeout is for [net/url.Error], which does not unwrap to find it.
 func (e *causedError) Timeout() bool { return errors.Is(e.err, context.DeadlineExceeded) }
 
-// Printable returns the start of foreign text, on one line and without control characters.
-func Printable(text string) string {
-	const maxText = 200
-	var b strings.Builder
-	for i, r := range []rune(text) {
-		if i == maxText {
-			b.WriteRune('…')
-			break
-		}
-		if !unicode.IsPrint(r) {
-			r = ' '
-		}
-		b.WriteRune(r)
-	}
-	return b.String()
-}
+// Printable returns the start of foreign text, fit for the text of an error.
+func Printable(text string) string { return human.Text(text, 200) }
