@@ -29,7 +29,7 @@ func WithRefusalStatus(codes ...int) Option {
 func WithMaxRetries(n int) Option {
 	return func(c *config) {
 		c.reject("WithMaxRetries", notNegative(n))
-		c.loop.MaxRetries = n
+		c.loop.MaxRetries, c.loop.FixedRetries = n, true
 	}
 }
 

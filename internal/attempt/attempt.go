@@ -17,7 +17,6 @@ import (
 	"time"
 
 	"github.com/politely-go/politely/internal/dialect"
-	"github.com/politely-go/politely/internal/health"
 	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/pacer"
 	"github.com/politely-go/politely/internal/peek"
@@ -36,8 +35,10 @@ type Loop struct {
 	// Watch is how attempts are timed and observed, unless [Loop.DoWith] is told otherwise.
 	Watch
 
-	MaxRetries int
-	MaxWait    time.Duration
+	// MaxRetries is how many failures are held against a request before its last. With FixedRetries, all are.
+	MaxRetries   int
+	FixedRetries bool
+	MaxWait      time.Duration
 	// QueueCap, if not nil, limits how many requests wait.
 	QueueCap *queue.Cap
 	// Unpaced ignores all budgets. Passthrough returns the last refusal as a response.
@@ -45,7 +46,6 @@ type Loop struct {
 
 	Pacers pacer.Table
 	Stats  Stats
-	health health.Table
 }
 
 // A Watch says how the attempts of a request are timed, and who hears of them.
@@ -194,12 +194,15 @@ func (r *result) failed() bool { return r.refusal != nil || r.symptom != 0 || r.
 // whatever happens: a panic below must not leave the queue stuck.
 func (c *Call) try(last *retry) (res result) {
 	c.attempts++
-	ctx, sent := c.Context(), monotonic()
+	ctx, sent := c.Context(), time.Since(started)
 	c.counters.Attempts.Add(1)
 	defer func() {
 		c.counters.end(&res)
 		c.settle(ctx, &res)
-		if res.news.Forbidding {
+		if res.failed() {
+			res.cause = c.outcome.Cause
+		}
+		if res.forbidding {
 			c.Warn(errForbidding)
 		}
 	}()
@@ -212,6 +215,11 @@ func (c *Call) try(last *retry) (res result) {
 	c.unclaimed = res.resp
 	c.readResult(&res)
 	c.diagnose(&res, sent)
+	if last == nil {
+		c.Budgets.History.Earn()
+	} else if res.symptom == 0 && res.resp != nil {
+		c.Budgets.History.Refund()
+	}
 	if c.Budgets.Limited() || c.outcome.Limits() || c.report.Partial != nil || c.report.Answer != nil {
 		c.Select()
 	}

@@ -9,7 +9,7 @@ import (
 )
 
 // obstacleTo returns what forbids sending the request again after res, time apart, or "".
-func (c *Call) obstacleTo(res *result) Obstacle {
+func (c *Call) obstacleTo(res *result, exhausted bool) Obstacle {
 	// The server has not acted on a request that it refused or never got, whatever its method.
 	unseen := res.err != nil && resend.Unprocessed(res.err)
 	untouched := res.refusal != nil || unseen || res.neverArrived()
@@ -20,7 +20,7 @@ func (c *Call) obstacleTo(res *result) Obstacle {
 		return Permanent
 	case c.Once:
 		return sentOnce
-	case c.attempts > c.loop.MaxRetries || retriedBelow(c.Context(), res):
+	case exhausted || retriedBelow(c.Context(), res):
 		return noRetriesLeft
 	case !resend.Rewindable(c.HTTP):
 		return noRewind

@@ -4,20 +4,16 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/cenkalti/backoff/v4"
-
-	"github.com/politely-go/politely/internal/health"
+	"github.com/politely-go/politely/internal/trouble"
 )
 
 // decide returns the retry of an attempt that failed, or nil if there is to be none. A refusal then
 // says why.
 func (c *Call) decide(res *result, s *schedule) *retry {
-	if c.attempts == 1 {
-		*s = newSchedule(c.loop.MaxRetries, !c.loop.Unpaced)
-	}
-	room, host := c.room(), c.host()
-	wait, delay := s.next(res, c.attempts, room, host.patience())
-	stop := c.obstacleTo(res)
+	room := c.room()
+	excused := c.count(res, s)
+	wait, delay := c.time(res, s, excused, room)
+	stop := c.obstacleTo(res, s.used > c.loop.MaxRetries)
 	if stop == "" && (wait >= room || res.refusal.outlasts(room)) {
 		stop = c.Bound(c.Context())
 	}
@@ -27,10 +23,12 @@ func (c *Call) decide(res *result, s *schedule) *retry {
 		}
 		c.tell(Refused, res, time.Time{})
 	}
-	// Pacing spaces out the retries of what may be a limit, and those of a flaky host mostly
-	// succeed, so both can go on credit.
-	onCredit := res.verdict != health.Fault && !c.loop.Unpaced
-	if stop != "" || res.symptom != 0 && !onCredit && !host.spend() {
+	// A pause spaces out its own retries, and those of a flaky host mostly succeed.
+	onCredit := res.symptom != 0 && (res.cause == trouble.Paused || res.cause == trouble.Chance)
+	if res.cause == trouble.Down && res.symptom != 0 {
+		c.Budgets.History.Foreclose()
+	}
+	if stop != "" || res.symptom != 0 && !onCredit && !c.Budgets.History.Spend() {
 		return nil
 	}
 	c.tell(Retrying, res, time.Now().Add(wait))
@@ -39,89 +37,92 @@ func (c *Call) decide(res *result, s *schedule) *retry {
 	return r
 }
 
-// confirm reports whether a retry whose turn has come may still go. A host that has had its time
-// must not have a whole queue of them fall on it at once.
+// confirm reports whether a retry whose turn has come may still go. A host that has turned out to be
+// down must not have a whole queue of them fall on it at once.
 func (c *Call) confirm(r *retry) bool {
-	return r == nil || !r.onCredit || r.dropped || c.host().borrow()
+	return r == nil || !r.onCredit || r.dropped || !c.Budgets.History.Down() || c.Budgets.History.Spend()
 }
 
 const (
-	// usualWindow is the longest window that a limit is taken to have, unless it tells.
-	usualWindow = time.Minute
+	// usualWindow is the longest window that a limit is taken to have, unless it tells, and shortWindow
+	// that of a fast limiter.
+	usualWindow, shortWindow = time.Minute, 10 * time.Second
 	// patientRetries is how many retries it takes to outlast a window. Who asks for fewer wants
 	// an answer soon.
 	patientRetries = 3
-	// shortShare makes the last wait but one 10 s, which outlasts the windows of fast limiters.
-	shortShare = 6
-	// chanceShare shortens the backoff on a host that fails at random, where waiting does not help.
-	chanceShare = 5
+	// soon is the first backoff where waiting is not likely to help. Otherwise it is a second.
+	soon = 10 * time.Millisecond
 	// lastAttempt is the time that a wait of our own choosing leaves for the attempt after it.
 	lastAttempt = 5 * time.Second
 	// maxJitter is enough to scatter a crowd. More would only slow a job with long windows.
 	maxJitter = time.Second
 )
 
-// A schedule times the retries of one request.
-//
-// A retry waits for what the server asks, or else for an exponential backoff. That is soon over,
-// which suits a stray refusal, but would spend every retry within one window of a limit. So the
-// last retry waits for a whole window, since a refusal may itself count or renew a block.
+// A schedule is the retries of one request so far.
 type schedule struct {
-	retries int
-	paced   bool
-	backoff backoff.BackOff
-	total   time.Duration // of the waits so far
-	// suspected counts the failures that may have been a limit's.
-	suspected int
+	// used counts the failures that are held against it.
+	used int
+	// waited is the total of their waits.
+	waited time.Duration
 }
 
-func newSchedule(retries int, paced bool) schedule {
-	return schedule{retries: retries, paced: paced, backoff: backoff.NewExponentialBackOff(
-		backoff.WithInitialInterval(time.Second),
-		backoff.WithMultiplier(2),
-		backoff.WithMaxInterval(usualWindow),
-		backoff.WithRandomizationFactor(0), // Its jitter can shorten a wait; ours only adds.
-		backoff.WithMaxElapsedTime(0),      // It would count the time spent in the queue.
-	)}
-}
-
-// next returns how long the retry of res has to wait at least, and how long to sleep before it
-// joins the queue. room is the time that the request has, and patience the time that its host has.
-func (s *schedule) next(res *result, attempts int, room, patience time.Duration) (wait, sleep time.Duration) {
-	step, e := s.backoff.NextBackOff(), res.refusal
-	longest := room - min(room/2, lastAttempt)
-	var wanted time.Duration
-	paused := false
+// count enters a failure, and reports whether it is excused: the host's trouble or chance explains it,
+// and the user has set no number of retries.
+func (c *Call) count(res *result, s *schedule) (excused bool) {
 	switch {
-	case e == nil && res.verdict == health.Chance:
-		wait = max(step/chanceShare, res.asked)
-	case e == nil:
-		if wait = max(step, res.asked); res.verdict != health.Fault {
-			wanted = min(s.outlast(attempts, res.asked, usualWindow, usualWindow), patience)
+	case c.loop.FixedRetries:
+	case res.cause == trouble.Chance, res.cause == trouble.Paused && !c.Paced.Hurry:
+		return true
+	case res.cause == trouble.Down && res.refusal != nil && res.refusal.window(c.room()) > usualWindow:
+		s.used = max(s.used, min(c.attempts, c.loop.MaxRetries)-1) // One try is left for that window.
+	case res.cause == trouble.Down:
+		s.used = c.attempts - 1
+	}
+	s.used++
+	return false
+}
+
+// time returns how long the retry of res has to wait at least, and how long before it claims a turn.
+//
+// A retry waits for what the server asks, or else for an exponential backoff. That is soon over, which
+// suits a stray refusal, but would spend every retry within one window of a limit. So where there may
+// be a limit, the last retry waits for a whole window, since a refusal may itself count or renew a block.
+func (c *Call) time(res *result, s *schedule, excused bool, room time.Duration) (wait, delay time.Duration) {
+	e, asked, step := res.refusal, res.asked, backoff(time.Second, s.used)
+	switch {
+	case excused && res.cause == trouble.Paused:
+		step = soon // The pause times it.
+	case res.cause == trouble.Chance, res.cause == trouble.Page && (res.symptom == trouble.Broken || c.attempts == 1):
+		step = backoff(soon, c.attempts)
+	}
+	likely, worst := usualWindow, usualWindow
+	if e != nil {
+		asked, likely, worst = e.Wait, max(e.Period, usualWindow), e.window(room)
+		if e.Implied && c.loop.Unpaced {
+			asked += time.Second // The reset may be rounded down.
+		} else if e.Implied && c.attempts > 1 && asked < step {
+			asked = 0
 		}
-	case e.Wait == 0 || e.Implied && attempts > 1 && e.Wait < step:
-		least := e.LeastWait
-		wait = max(step, least)
-		// The backoff starts from the least wait, where there is one, instead of a second.
-		wanted = max(least*(step/time.Second), s.outlast(attempts, e.Wait, max(e.Period, usualWindow), e.window(room)))
-	default:
-		if wait, paused = e.Wait, s.paced; e.Implied && !paused {
-			wait += time.Second // The reset may be rounded down.
-		}
-		wanted = s.outlast(attempts, wait, 0, e.window(room))
 	}
-	if wanted = min(wanted, longest); wanted > wait {
-		wait, paused = wanted, false
+	if wait = max(step, asked); e != nil && asked > 0 {
+		wait = asked
+	} else if e != nil {
+		wait = max(wait, e.LeastWait, min(e.LeastWait*(step/time.Second), room-min(room/2, lastAttempt)))
 	}
-	s.total += wait
-	if res.verdict >= health.Unclear {
-		s.suspected++
+
+	var outlasting time.Duration
+	switch left := c.loop.MaxRetries - s.used; {
+	case excused || c.loop.MaxRetries < patientRetries || e == nil && res.cause != trouble.Paused:
+	case left == 1 && asked == 0:
+		outlasting = likely / (usualWindow / shortWindow)
+	case left == 0 && (asked == 0 || s.waited+asked < worst):
+		outlasting = worst
 	}
-	if s.paced && res.verdict == health.Limit && s.suspected == patientRetries {
-		// Pacing rests the whole host for it, and it has to be in the queue to go first when that is over.
-		return wait, min(wait, max(step, res.asked))
+	wait = max(wait, min(outlasting, room-min(room/2, lastAttempt)))
+	if !excused {
+		s.waited += wait
 	}
-	if paused {
+	if wait == asked && e != nil && !c.loop.Unpaced || excused && res.cause == trouble.Paused {
 		// The whole budget is paused for the jitter as well. Joining the queue before that
 		// is over puts the retry ahead of newer requests.
 		return wait, wait
@@ -129,17 +130,10 @@ func (s *schedule) next(res *result, attempts int, room, patience time.Duration)
 	return wait, wait + jitter(wait, room)
 }
 
-// outlast returns the wait that makes the retries outlast a window, or 0 if none is called for yet.
-// asked is the server's wait, if any. The window is likely to be one length, and at worst another.
-func (s *schedule) outlast(attempts int, asked, likely, worst time.Duration) time.Duration {
-	switch left := s.retries - attempts; {
-	case s.retries < patientRetries:
-	case left == 1 && asked == 0:
-		return likely / shortShare
-	case left == 0 && (asked == 0 || s.total+asked < worst):
-		return worst
-	}
-	return 0
+// backoff returns the nth of the waits that double from first, up to a window.
+func backoff(first time.Duration, n int) time.Duration {
+	const doublings = 16 // enough for any first
+	return min(first<<min(max(n-1, 0), doublings), usualWindow)
 }
 
 // window returns the longest window within room that the refusal may be due to.

@@ -87,7 +87,7 @@ func (c *Call) wait(last *retry) (err error) {
 func (c *Call) awaitTurn(last *retry) error {
 	ctx, start := c.Context(), c.startWait()
 	defer c.endWait(start)
-	c.waiter.Retry, c.waiter.Patience = last != nil, c.host().patienceWithin(c.room())
+	c.waiter.Retry = last != nil
 	var notify func(pacer.Delay)
 	if c.watch.Observe != nil || last != nil && last.unread {
 		notify = func(d pacer.Delay) {

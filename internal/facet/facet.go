@@ -1,5 +1,4 @@
-// Package facet describes requests by the things that a server may divide its budgets by, and
-// keeps score of which it does.
+// Package facet describes requests by the things that a server may divide its budgets by.
 package facet
 
 import (
@@ -42,6 +41,9 @@ const All Set = 1<<Count - 1
 // Minor are the facets that differ between the requests of one endpoint.
 const Minor Set = 1<<ID | 1<<Query
 
+// Endpoint are the facets that name one.
+const Endpoint Set = 1<<Method | 1<<Route
+
 // Set returns the set of f alone.
 func (f Facet) Set() Set { return 1 << f }
 
@@ -81,47 +83,24 @@ const Unknown digest.ID = 1
 // of one section are more alike than others.
 func InSection(section, route digest.ID) digest.ID { return section&^(1<<32-1) | route>>32 }
 
-// Differ returns the facets in which v and other differ.
+// Section returns the section of v's route; see [InSection].
+func (v *Values) Section() digest.ID { return v[Route] >> 32 }
+
+// Differ returns the facets in which v and other are known to differ.
 func (v *Values) Differ(other *Values) (s Set) {
 	for f := range v {
-		if v[f] != other[f] {
+		if v[f] != other[f] && v[f] != Unknown && other[f] != Unknown {
 			s |= 1 << f
 		}
 	}
 	return s
-}
-
-// Stated returns the facets that v has a value for.
-func (v *Values) Stated() (s Set) {
-	for f := range v {
-		if v[f] > Unknown {
-			s |= 1 << f
-		}
-	}
-	return s
-}
-
-// Known returns the facets of v that are not [Unknown].
-func (v *Values) Known() Set { return v.Differ(new(Values{}.Without(All))) }
-
-// Drop leaves out the facets of s.
-func (v *Values) Drop(s Set) {
-	for ; s != 0; s &= s - 1 {
-		v[s.First()] = Unknown
-	}
-}
-
-// Without returns a copy of v with the facets of s left out.
-func (v Values) Without(s Set) Values {
-	v.Drop(s)
-	return v
 }
 
 // Key returns a hash that is the same for requests that agree in the facets of s.
 func (v *Values) Key(s Set) digest.ID {
 	key := digest.ID(s)
-	for f := range s.Facets() {
-		key = key.With(v[f])
+	for ; s != 0; s &= s - 1 {
+		key = key.With(v[s.First()])
 	}
 	return key
 }

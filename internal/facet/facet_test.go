@@ -1,85 +1,43 @@
 package facet
 
-import "testing"
+import (
+	"slices"
+	"testing"
+)
 
-func TestEvidence(t *testing.T) {
-	route, id, both := Route.Set(), ID.Set(), Route.Set()|ID.Set()
+func TestDiffer(t *testing.T) {
+	base := Values{Credential: 10, Route: 20, ID: 30}
 	for name, tt := range map[string]struct {
-		enter  func(*Evidence)
-		differ Set
-		want   Relation
+		other Values
+		want  Set
 	}{
-		"alike requests share":              {func(*Evidence) {}, 0, Shared},
-		"a facet starts untested":           {func(*Evidence) {}, route, Untested},
-		"a class divides at once":           {func(*Evidence) {}, Class.Set(), Apart},
-		"unless it is shown not to":         {func(e *Evidence) { e.Share(Class.Set(), limit) }, Class.Set(), Shared},
-		"less than proof settles nothing":   {func(e *Evidence) { e.Divide(route, Proof-1) }, route, Untested},
-		"the likeliest takes the blame":     {func(e *Evidence) { e.Divide(both, Proof) }, route, Apart},
-		"and the other stays untested":      {func(e *Evidence) { e.Divide(both, Proof) }, id, Untested},
-		"a cleared facet is not blamed":     {func(e *Evidence) { e.Share(route, Proof); e.Divide(both, Proof) }, id, Apart},
-		"sharing clears all that differ":    {func(e *Evidence) { e.Share(both, Proof) }, both, Likely},
-		"more of it makes that sure":        {func(e *Evidence) { e.Share(both, limit) }, both, Shared},
-		"an exception leaves it untested":   {func(e *Evidence) { e.Except(route); e.Share(route, limit) }, route, Untested},
-		"one refused scout settles nothing": {func(e *Evidence) { e.Refute(route) }, route, Untested},
-		"two void what went before":         {func(e *Evidence) { e.Divide(route, Proof-1); e.Refute(route); e.Refute(route) }, route, Shared},
-		"old evidence can be outweighed": {func(e *Evidence) {
-			for range 100 {
-				e.Share(id, Proof)
-			}
-			for range 3 {
-				e.Divide(id, Proof)
-			}
-		}, id, Apart},
+		"alike":                         {base, 0},
+		"another ID":                    {Values{Credential: 10, Route: 20, ID: 31}, ID.Set()},
+		"a facet that one lacks":        {Values{Route: 20, ID: 30}, Credential.Set()},
+		"a facet that was not examined": {Values{Credential: 10, Route: 20, ID: 30, Selector: Unknown}, 0},
 	} {
-		var e Evidence
-		if tt.enter(&e); e.Relate(tt.differ) != tt.want {
-			t.Errorf("%s: got relation %d, want %d", name, e.Relate(tt.differ), tt.want)
+		if got := base.Differ(&tt.other); got != tt.want {
+			t.Errorf("%s: got %08b, want %08b", name, got, tt.want)
 		}
 	}
 }
 
-func TestIndexFindsTheMostAlike(t *testing.T) {
-	entries := map[string]Values{
-		"ann's users": {Credential: 11, Route: 11, ID: 11},
-		"ann's posts": {Credential: 11, Route: 12, ID: 11},
-		"bob's files": {Credential: 12, Route: 13, ID: 11},
+func TestKeyDependsOnItsSetAlone(t *testing.T) {
+	a, b := Values{Credential: 10, ID: 30}, Values{Credential: 10, ID: 31}
+	if a.Key(Credential.Set()) != b.Key(Credential.Set()) {
+		t.Error("a facet outside the set changed the key")
 	}
-	for _, tt := range []struct {
-		divides Set
-		v       Values
-		want    string
-	}{
-		{0, Values{Credential: 11, Route: 11, ID: 19}, "ann's users"},
-		{0, Values{Credential: 12, Route: 11}, "bob's files"},
-		{Route.Set(), Values{Credential: 12, Route: 11}, "ann's users"},
-	} {
-		var x Index[string]
-		x.Reset(tt.divides)
-		for name, v := range entries {
-			x.Put(&v, name, func(string) Vote { return For })
-		}
-		if got := x.Nearest(&tt.v); got != tt.want {
-			t.Errorf("divided by %b, %v is nearest to %q, want %q", tt.divides, tt.v, got, tt.want)
-		}
+	if a.Key(All) == b.Key(All) {
+		t.Error("a facet of the set left the key as it was")
+	}
+	if a.Key(Route.Set()) == a.Key(Selector.Set()) {
+		t.Error("two sets of absent facets have one key")
 	}
 }
 
-func TestIndexFollowsTheMajority(t *testing.T) {
-	var (
-		x Index[rune]
-		v Values
-	)
-	v[Route] = 100
-	for i, budget := range "aaabaabbbbbb" {
-		v[Route]++
-		x.Put(&v, budget, func(old rune) Vote {
-			if old == budget {
-				return For
-			}
-			return Against
-		})
-		if got, want := x.Nearest(&Values{Route: 99}), rune("aaaaaaaaaabb"[i]); got != want {
-			t.Errorf("after %d routes a new one is taken for %c, want %c", i+1, got, want)
-		}
+func TestSetYieldsTheLikeliestFirst(t *testing.T) {
+	got := slices.Collect((Minor | Credential.Set()).Facets())
+	if want := []Facet{Credential, ID, Query}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }

@@ -3,6 +3,7 @@ package fleet
 import (
 	"github.com/politely-go/politely/internal/instant"
 	"github.com/politely-go/politely/internal/mirror"
+	"github.com/politely-go/politely/internal/trouble"
 )
 
 // A Change is something that a process has to tell its fleet. It must be given to every step, in the
@@ -10,6 +11,8 @@ import (
 type Change struct {
 	// News has the limits that it taught, once a step has had it.
 	News []mirror.Status
+	// Cause is then that of an answer's [mirror.Outcome].
+	Cause trouble.Cause
 
 	number uint64
 	event  event
@@ -28,7 +31,7 @@ func Answer(grant uint64, r *mirror.Request, o *mirror.Outcome, ended bool) *Cha
 		e.verb = finish
 	}
 	if o.Request != nil {
-		e.known, e.refusals = true, o.Request.Refusals
+		e.known, e.refusals, e.failures = true, o.Request.Refusals, o.Request.Failures
 	}
 	return c
 }
@@ -80,4 +83,5 @@ func (s *Step) Apply(c *Change) {
 		e.outcome.Apart = v.state.Weight > 1 || len(v.members) > 1 && v.regroups(s.now)
 	}
 	c.News = v.apply(s.me(), e)
+	c.Cause = e.outcome.Cause
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/politely-go/politely/internal/fleet/fact"
 	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/mirror"
-	"github.com/politely-go/politely/internal/scope"
 )
 
 // A verb is what a process does with a grant.
@@ -35,10 +34,10 @@ type event struct {
 	weight int64
 	// request is what a grant is for. In an answer it is nil, unless the request was another than that.
 	request *mirror.Request
-	// outcome has no Request: known says whether it had, and refusals how often that had been refused.
-	outcome  mirror.Outcome
-	known    bool
-	refusals int
+	// outcome has no Request: known says whether it had, and the counts are its.
+	outcome            mirror.Outcome
+	known              bool
+	refusals, failures int
 }
 
 // maxGrant is the most credits in a grant.
@@ -52,6 +51,7 @@ func (e *event) code(c *coder) {
 		bounded(c, &e.weight, 0, 1<<20)
 		c.truths(&e.known)
 		bounded(c, &e.refusals, 0, 1<<20)
+		bounded(c, &e.failures, 0, 1<<20)
 		codeOutcome(c, &e.outcome)
 		optional(c, &e.request, codeRequest)
 	})
@@ -59,7 +59,9 @@ func (e *event) code(c *coder) {
 
 func codeOutcome(c *coder, o *mirror.Outcome) {
 	number(c, &o.Status)
-	c.truths(&o.Suspected, &o.Recovered, &o.Apart, &o.Dataless)
+	c.truths(&o.Apart, &o.Dataless)
+	number(c, &o.Failure.Symptom)
+	c.length(&o.Failure.Wait)
 	c.date(&o.Date)
 	c.length(&o.Age)
 	c.length(&o.Jitter)
@@ -100,7 +102,7 @@ func codeRequest(c *coder, r *mirror.Request) {
 	}
 	// A key is often a facet too, and an equal number would take as many bytes again.
 	keyed := r.Key == r.Facets[0]
-	if c.truths(&keyed, &r.Minted, &r.Resent, &r.Anonymous, &r.Even); !keyed {
+	if c.truths(&keyed, &r.Minted, &r.Resent, &r.Even); !keyed {
 		number(c, &r.Key)
 	}
 	for i := range r.Facets {
@@ -113,8 +115,9 @@ func codeRequest(c *coder, r *mirror.Request) {
 	c.text(&r.SelectorName)
 	c.share(&r.Reserve)
 	bounded(c, &r.Refusals, 0, 1<<20)
+	bounded(c, &r.Failures, 0, 1<<20)
 	codePlan(c, r.Plan)
-	list(c, &r.Costs, func(c *coder, cost *scope.Cost) {
+	list(c, &r.Costs, func(c *coder, cost *gate.Cost) {
 		c.text(&cost.Unit)
 		bounded(c, &cost.N, 0, gate.MaxUnits)
 	})

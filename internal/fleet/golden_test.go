@@ -135,4 +135,3 @@ func TestLearnedLimitsOfFormat1StillPace(t *testing.T) {
 		}
 	}
 }
-

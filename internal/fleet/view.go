@@ -146,12 +146,13 @@ func (v *view) settle(g *grant, e *event) []mirror.Status {
 	if g.At < v.Forgotten {
 		o = mirror.Outcome{} // It would bring back what was forgotten.
 	} else if e.known {
-		if o.Request = request; request.Refusals != e.refusals {
+		if o.Request = request; request.Refusals != e.refusals || request.Failures != e.failures {
 			o.Request = new(*request)
-			o.Request.Refusals = e.refusals
+			o.Request.Refusals, o.Request.Failures = e.refusals, e.failures
 		}
 	}
 	news := v.state.Settle(t, &o, v.now)
+	e.outcome.Cause = o.Cause
 	if e.verb == finish {
 		v.state.Release(t, v.now)
 	} else {

@@ -11,6 +11,12 @@ import (
 // MaxUnits caps a figure that a server states, so that sums of them cannot overflow.
 const MaxUnits = 1 << 50
 
+// A Cost is how much a request takes of the budgets in one unit.
+type Cost struct {
+	Unit string
+	N    int64
+}
+
 // A Demand is what a request asks of one limit.
 type Demand struct {
 	// Cost is what the request takes, in the limit's unit. Unless Stated is set, the caller has
@@ -55,6 +61,9 @@ type Hold struct {
 	Sure instant.Time
 	// Stated is when to come back: Sure without our margins, or a guess that lies beyond it.
 	Stated instant.Time
+	// Presumed would be Sure, if the request were known to face the gate. One that cannot wait so long
+	// gains nothing by waiting, and goes at once to find out.
+	Presumed instant.Time
 	// Soft is set when the wait beyond Sure is a precaution, which a request in a hurry skips.
 	Soft bool
 }
@@ -104,7 +113,7 @@ func (h Hold) Or(other Hold) Hold {
 
 // Shift returns h on a clock that reads d more.
 func (h Hold) Shift(d time.Duration) Hold {
-	h.Wake, h.Sure, h.Stated = h.Wake.Shift(d), h.Sure.Shift(d), h.Stated.Shift(d)
+	h.Wake, h.Sure, h.Stated, h.Presumed = h.Wake.Shift(d), h.Sure.Shift(d), h.Stated.Shift(d), h.Presumed.Shift(d)
 	return h
 }
 

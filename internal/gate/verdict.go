@@ -8,7 +8,7 @@ import (
 // Guess returns h for a request that is only thought to face its gate: it waits as long, but
 // cannot fail by it.
 func (h Hold) Guess() Hold {
-	h.Sure, h.Soft = 0, !h.Open()
+	h.Sure, h.Presumed, h.Soft = 0, max(h.Sure, h.Presumed), !h.Open()
 	return h
 }
 
@@ -68,7 +68,7 @@ func (p *Panel) Add(h Hold, label Label) { p.AddCeiling(h, label, 0) }
 // AddCeiling is as Add, for the hold of a ceiling that credentials share; see [Verdict.Gate].
 func (p *Panel) AddCeiling(h Hold, label Label, ceiling digest.ID) {
 	if h.Soft && p.Hurried {
-		h.Wake, h.Soft = h.Sure, false
+		h.Wake, h.Presumed, h.Soft = h.Sure, 0, false
 		if h.Sure <= p.Now {
 			return
 		}
@@ -91,6 +91,6 @@ func (p *Panel) AddCeiling(h Hold, label Label, ceiling digest.ID) {
 	if h.Soft {
 		h.Wake = h.Sure
 	}
-	p.firm = max(p.firm, h.Wake)
+	p.firm, p.Presumed = max(p.firm, h.Wake), max(p.Presumed, h.Presumed)
 	p.Soft = p.firm < p.Wake && p.firm <= p.Sure
 }

@@ -31,11 +31,11 @@ func (b *Budget) Hold(d *gate.Demand, now instant.Time) gate.Hold {
 	return h
 }
 
-// Ample is a quick test that [Budget.Hold] is open for a request that asks for one unit and nothing
-// else: requests are known to take one each, nobody else spends, and over half of the budget is left.
-func (b *Budget) Ample(now instant.Time) bool {
+// Ample is a quick test that [Budget.Hold] is open: the request asks for one unit and nothing else,
+// requests are known to take one each, nobody else spends, and over half of the budget is left.
+func (b *Budget) Ample(d *gate.Demand, now instant.Time) bool {
 	f := &b.facts
-	return b.credit() > f.Size()/2 && now >= f.Pause.Until && f.Missed == 0 && f.Falls.ones() && f.Unit == dialect.Requests
+	return *d == gate.Demand{Cost: 1, Weight: 1} && b.credit() > f.Size()/2 && now >= f.Pause.Until && f.Missed == 0 && f.Falls.ones() && f.Unit == dialect.Requests
 }
 
 // patience is how long an answer may take before we stop waiting for it.

@@ -1,11 +1,17 @@
-// Package mirror keeps a local copy of one origin's budgets, and says when a request fits them.
+// Package mirror keeps a local copy of one origin's budgets, by ID, and says when a request fits them.
 //
-// It only joins the rooms below it. A request goes when all of their gates are open:
+// It joins the rooms below it. Package scope says which budgets are a request's, and the request goes
+// when all of their gates are open:
 //
-//   - a meter for each limit that was declared beforehand;
-//   - the budgets that the server reports, and first contact while those are unknown;
-//   - the limits that it has shown only by refusing;
-//   - its cap on requests in flight.
+//	reported.go  a ledger for each budget that the server reports
+//	contact.go   first contact, while those are unknown
+//	pause.go     the waits that it has stated
+//	quota.go     the limits that it has stated without a count
+//	hidden.go    a controller for each budget that only refuses, and one for the origin's failures
+//	profile.go   a meter for each limit that was declared beforehand
+//
+// Only what was declared, or stated for a request's own budget, is [gate.Hold.Sure] and can fail it.
+// All else is a guess, and can only delay it.
 //
 // A request's life is [State.Check], [State.Charge], [State.Settle] and [State.Release].
 // Everything here is a plain value: the caller passes the time in, and does the locking and the I/O.
@@ -14,10 +20,10 @@ package mirror
 import (
 	"github.com/politely-go/politely/internal/declared"
 	"github.com/politely-go/politely/internal/digest"
+	"github.com/politely-go/politely/internal/facet"
 	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/instant"
-	"github.com/politely-go/politely/internal/scope"
-	"github.com/politely-go/politely/internal/silent"
+	"github.com/politely-go/politely/internal/trouble"
 )
 
 // A State is the budgets of one origin that requests may draw on together. The zero
@@ -28,17 +34,19 @@ type State struct {
 	Weight int64
 
 	declared declared.Table
-	reported scope.Reported
-	hidden   scope.Hidden
-	accounts scope.Accounts
-	// run is the successes of all credentials, for a refusal of one that has had none.
-	run silent.Run
-	// capped is set once any account has had a cap.
-	capped bool
+	reported reported
+	contacts contacts
+	pauses   pauses
+	quotas   quotas
+	hidden   hidden
+	failures trouble.Controller
+
+	// flights are the requests that have yet to be settled.
+	flights []*Ticket
 	// selector names the field that selectors were last read from.
 	selector string
-	// doubted is the last response that seemed too old; see [State.stale].
-	doubted Lag
+	// limited is set once it matters which budget a request draws on.
+	limited bool
 	// crowded is the size at which the tables are next thinned. It follows the entries
 	// that cannot go, so that thinning stays cheap however many there are.
 	crowded int
@@ -48,58 +56,105 @@ type State struct {
 type Request struct {
 	*declared.Plan
 	declared.Caller
-	scope.Request
+	Facets facet.Values
+	// SelectorName names the field that gave the selector. It is never the user's text.
+	SelectorName string
+	Costs        []gate.Cost
+	// Refusals is how often it has been refused, and Failures how often it has failed otherwise.
+	Refusals, Failures int
+	// Reserve is the share of each budget that it must leave unspent.
+	Reserve float64
+	// Even spreads requests over the window, and Hurry skips the waits that are only a precaution.
+	Even, Hurry bool
 }
 
-// A Ticket records what one request was charged. It must stay in place until it is settled.
+// A Ticket records what one request was charged. It must stay in place until it is released.
 type Ticket struct {
-	Key    digest.ID
-	Debits []declared.Debit
-	Claim  scope.Claim
-	Stake  scope.Stake
+	Key digest.ID
 	// Slot is set when the request counts against a cap on requests in flight, which
 	// it does until the end of its response's body.
 	Slot    bool
 	Settled bool
 
-	account *scope.Account
+	facets facet.Values
+	costs  []gate.Cost
+	weight int64
+	sent   instant.Time
+	// after is how many answers had come when it left, and index its place among the flights.
+	after int64
+	index int
+
+	debits  []declared.Debit
+	draws   []draw
+	shares  []share
+	contact digest.ID
+	// refusals and failures are its attempts under the controller of budget, and under the origin's.
+	budget             *hiddenBudget
+	refusals, failures trouble.Attempt
+	// past is set if it went past a quota that it was not known to draw on.
+	past bool
 }
 
-// Reset leaves the ticket nothing but its memory.
+// Reset readies a ticket for another request, and lets go of what it refers to.
 func (t *Ticket) Reset() {
-	debits, draws, shares := t.Debits[:0], t.Claim.Draws[:0], t.Stake.Shares[:0]
-	clear(draws[:cap(draws)])
-	clear(shares[:cap(shares)])
-	*t = Ticket{}
-	t.Debits, t.Claim.Draws, t.Stake.Shares = debits, draws, shares
+	clear(t.draws[:cap(t.draws)])
+	clear(t.shares[:cap(t.shares)])
+	t.Slot, t.costs, t.budget = false, nil, nil
 }
 
-func (s *State) query(r *Request, now instant.Time) scope.Query {
-	return scope.Query{Request: &r.Request, Panel: gate.Panel{Now: now, Hurried: r.Hurry}, Weight: max(s.Weight, 1)}
+// demand returns what the ticket's request asks of a limit in a unit.
+func (t *Ticket) demand(unit string) gate.Demand {
+	return withCost(gate.Demand{Weight: t.weight}, t.costs, unit)
 }
+
+func withCost(d gate.Demand, costs []gate.Cost, unit string) gate.Demand {
+	d.Cost = 1
+	for _, c := range costs {
+		if c.Unit == unit {
+			d.Cost, d.Stated = c.N, true
+			break
+		}
+	}
+	return d
+}
+
+// A query is a request being judged or charged, and the verdict so far.
+type query struct {
+	*Request
+	gate.Panel
+	ahead, weight int64
+}
+
+func (s *State) query(r *Request, now instant.Time) query {
+	return query{Request: r, Panel: gate.Panel{Now: now, Hurried: r.Hurry}, weight: max(s.Weight, 1)}
+}
+
+// demand returns what the request asks of a limit in a unit.
+func (q *query) demand(unit string) gate.Demand {
+	return withCost(gate.Demand{Ahead: q.ahead, Weight: q.weight, Reserve: q.Reserve, Refusals: q.Refusals, Even: q.Even}, q.Costs, unit)
+}
+
+// stands notes how the request stands to a gate that it faces. Requests that stand differently
+// must not share a lane, in which the first speaks for the rest.
+func (q *query) stands(how digest.ID) { q.Lane = q.Lane.With(how) }
 
 // Check says whether r may go at now. If ahead requests like it go first, only
 // the verdict's Sure and what describes it are meaningful. Check changes nothing.
 func (s *State) Check(r *Request, ahead int, now instant.Time) gate.Verdict {
 	q := s.query(r, now)
-	q.Ahead = int64(ahead)
-	s.judge(r, &q)
+	q.ahead = int64(ahead)
+	s.judge(&q)
 	return q.Verdict
 }
 
-func (s *State) judge(r *Request, q *scope.Query) {
-	s.reported.Judge(q)
-	unanswered := q.Cause == gate.Contact
-	s.hidden.Judge(q)
-	if s.capped {
-		if a := s.accounts[r.Key]; a != nil {
-			a.Judge(r.Key, q)
-		}
-	}
-	if len(r.Rules) > 0 {
-		cover := s.coverage(r, q.Now)
+func (s *State) judge(q *query) {
+	unanswered := s.contacts.judge(q, s.reported.judge(q))
+	s.pauses.judge(q)
+	s.judgeHidden(q)
+	if len(q.Rules) > 0 {
+		cover := s.coverage(q.Request, q.Now)
 		cover.Unanswered = unanswered
-		s.declared.Judge(&q.Panel, r.Plan, &r.Caller, q.Demand, cover)
+		s.declared.Judge(&q.Panel, q.Plan, &q.Caller, q.demand, cover)
 	}
 }
 
@@ -107,40 +162,54 @@ func (s *State) judge(r *Request, q *scope.Query) {
 // ticket must be settled and then released.
 func (s *State) Charge(r *Request, t *Ticket, now instant.Time) {
 	q := s.query(r, now)
-	s.charge(r, &q, t)
+	s.charge(&q, t, now)
 }
 
-func (s *State) charge(r *Request, q *scope.Query, t *Ticket) {
+// charge enters a request that left at sent.
+func (s *State) charge(q *query, t *Ticket, sent instant.Time) {
 	s.makeRoom(q.Now)
-	t.Key, t.Debits, t.Slot, t.Settled = r.Key, t.Debits[:0], false, false
-	if len(r.Rules) > 0 {
-		t.Debits, t.Slot = s.declared.Charge(t.Debits, r.Plan, &r.Caller, q.Demand, s.coverage(r, q.Now), q.Now)
+	t.Key, t.Slot, t.Settled = q.Key, false, false
+	t.facets, t.costs, t.weight, t.sent, t.after = q.Facets, q.Costs, q.weight, sent, s.reported.answers
+	t.debits, t.draws, t.shares = t.debits[:0], t.draws[:0], t.shares[:0]
+	t.index, s.flights = len(s.flights), append(s.flights, t)
+	if len(q.Rules) > 0 {
+		t.debits, t.Slot = s.declared.Charge(t.debits, q.Plan, &q.Caller, q.demand, s.coverage(q.Request, q.Now), q.Now)
 	}
-	t.account = s.accounts.Get(r.Key, q.Now)
-	t.account.Open++
-	t.Slot = t.Slot || t.account.Capped(q.Now)
-	s.reported.Charge(q, &t.Claim)
-	s.hidden.Charge(q, &t.Stake)
+	t.contact = s.contacts.approach(s.reported.charge(q, t), q.Now)
+	s.chargeHidden(q, t)
 }
 
 // Admit charges r if it may go at now, and reports whether it did.
 func (s *State) Admit(r *Request, t *Ticket, now instant.Time) bool {
 	q := s.query(r, now)
-	if len(r.Rules) > 0 || s.capped || s.hidden.Any() || !s.reported.Ample(&q) {
-		if s.judge(r, &q); !q.Open() {
-			return false
-		}
+	if s.judge(&q); !q.Open() {
+		return false
 	}
-	s.charge(r, &q, t)
+	s.charge(&q, t, now)
 	return true
+}
+
+// land takes a ticket out of the flights.
+func (s *State) land(t *Ticket) {
+	const spare = 128
+	last := len(s.flights) - 1
+	s.flights[t.index] = s.flights[last]
+	s.flights[t.index].index, s.flights[last] = t.index, nil
+	if s.flights, t.Settled = s.flights[:last], true; last == 0 && cap(s.flights) > spare {
+		s.flights = nil
+	}
 }
 
 // Release gives back the ticket's place among the requests in flight.
 func (s *State) Release(t *Ticket, now instant.Time) {
-	t.account.Open = max(t.account.Open-1, 0)
-	s.declared.Release(t.Debits, now)
+	s.declared.Release(t.debits, now)
+	s.quotas.release(t, now)
+	if t.budget != nil {
+		t.budget.Leave(&t.refusals)
+		s.failures.Leave(&t.failures)
+	}
 }
 
 // Limited reports whether the server has shown a limit that may come to hold a request. Until it has,
 // what a request's headers and body select makes no difference.
-func (s *State) Limited() bool { return s.reported.Tight() || s.hidden.Any() }
+func (s *State) Limited() bool { return s.limited }

@@ -106,12 +106,12 @@ func TestTablesAreBoundedAndKeepWhatIsInFlight(t *testing.T) {
 	)
 	first := request(perHour(1))
 	s.Charge(first, &flying, start)
-	for key := range digest.ID(4 * maxOwners) {
+	for key := range digest.ID(4 * maxMeters) {
 		r := request(perHour(1))
 		r.Key, r.Hurry = key+1, true
 		exchange(&s, r, dialect.Reading{}, start)
 	}
-	if s.Len() > 2*maxOwners || s.Check(first, 0, start).Open() {
+	if s.Len() > 2*maxMeters || s.Check(first, 0, start).Open() {
 		t.Errorf("%d entries are kept, and the first credential's verdict is %+v", s.Len(), s.Check(first, 0, start))
 	}
 }

@@ -14,16 +14,23 @@ func (s *State) coverage(r *Request, now instant.Time) (c declared.Coverage) {
 	if r.Lead == nil {
 		return c
 	}
-	for window := range s.reported.Windows(&r.Facets) {
-		c.Rules |= 1 << r.Match(window)
+	for b := range s.reported.of(&r.Facets) {
+		if b.kind.Unit == dialect.Requests && !b.dormant {
+			c.Rules |= 1 << r.Match(b.kind.Window)
+		}
+		for i := range r.Rules {
+			if rule := &r.Rules[i]; rule.Assumed && rule.Unit == b.kind.Unit && !b.dormant {
+				c.Rules |= 1 << i
+			}
+		}
 	}
 	for i := range r.Rules {
-		if rule := &r.Rules[i]; rule.Assumed && s.hidden.Stated(&r.Facets, rule.Per, now) > rule.N {
+		if rule := &r.Rules[i]; rule.Assumed && rule.Unit == "" && s.stated(&r.Facets, rule.Per, now) > rule.N {
 			c.Rules |= 1 << i
 		}
 	}
 	// One server has one algorithm, and a class that is little used may never show it.
-	c.Flows = s.declared.Seeded && s.reported.Flows()
+	c.Flows = s.declared.Seeded && s.reported.flows
 	return c
 }
 

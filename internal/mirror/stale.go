@@ -7,8 +7,8 @@ import (
 	"github.com/politely-go/politely/internal/instant"
 )
 
-// A Lag is the Date of a response that seemed too old, and how far that was from our clock.
-type Lag struct {
+// A lag is the Date of a response that seemed too old, and how far that was from our clock.
+type lag struct {
 	Date   instant.Time
 	Offset time.Duration
 }
@@ -21,20 +21,20 @@ const maxLag = time.Minute
 //
 // A cache need not mark what it replays, but its Date is then old. So is that of a server whose
 // clock is behind or was set back, which shows by running on at that distance.
-func (s *State) stale(o *Outcome, sent, now instant.Time) bool {
+func (r *reported) stale(o *Outcome, sent, now instant.Time) bool {
 	switch {
 	case o.Age > 0:
 		return true
 	case o.Date.IsZero():
 		return false
 	}
-	clock := &s.reported.Clock
+	clock := &r.clock
 	offset := instant.Of(o.Date).Sub(sent)
 	// Until the server's clock is known, only an answer that would hold us is worth doubting.
 	if offset < clock.Least-maxLag && o.Refusal == nil && (clock.At != 0 || spent(o.Buckets)) {
-		last := s.doubted
-		s.doubted = Lag{instant.Of(o.Date), offset}
-		if runsOn := s.doubted.Date > last.Date && (offset-last.Offset).Abs() <= now.Sub(sent)+time.Second; !runsOn {
+		last := r.doubted
+		r.doubted = lag{instant.Of(o.Date), offset}
+		if runsOn := r.doubted.Date > last.Date && (offset-last.Offset).Abs() <= now.Sub(sent)+time.Second; !runsOn {
 			return true
 		}
 	}

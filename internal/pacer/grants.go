@@ -10,10 +10,10 @@ import (
 
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/fleet"
+	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/instant"
 	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/queue"
-	"github.com/politely-go/politely/internal/scope"
 )
 
 // grants spares a contended store. In a quiet fleet each request takes its credit and tells its answer by
@@ -68,7 +68,7 @@ type batch struct {
 	grant uint64
 	left  int
 	// costs is what each was charged.
-	costs []scope.Cost
+	costs []gate.Cost
 	ends  instant.Time
 }
 
@@ -144,7 +144,7 @@ func (g *grants) expect(w *queue.Waiter, lane digest.ID, now instant.Time) {
 // needs the store's word that it may go.
 func (g *grants) spend(w *queue.Waiter, lane digest.ID, now instant.Time) bool {
 	d := g.demands[kindOf(&w.Request, lane)]
-	covers := func(paid, cost scope.Cost) bool { return paid.N >= cost.N }
+	covers := func(paid, cost gate.Cost) bool { return paid.N >= cost.N }
 	if d == nil || d.left == 0 || now >= d.ends || w.Request.Refusals > 0 || !slices.EqualFunc(d.costs, w.Request.Costs, covers) {
 		return false
 	}

@@ -21,6 +21,8 @@ import (
 type Pacer struct {
 	// Origin is the scheme and host whose budgets these are.
 	Origin string
+	// History is kept beside the budgets, and goes with them.
+	History History
 
 	table *Table
 	id    digest.ID
@@ -87,7 +89,7 @@ func (p *Pacer) Try(w *queue.Waiter, selected bool) bool {
 	}
 	p.queue.Stamp(w)
 	w.Epoch = p.epoch
-	w.Request.Unwary = false
+	w.Request.Hurry = false
 	return p.state.Admit(&w.Request, &w.Ticket, p.now())
 }
 
@@ -117,7 +119,7 @@ func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, n
 	w.Deadline, w.Impatient = now.Add(room), now.Add(room-min(room/2, lastCall))
 	w.Grace = now.Add(LeavingHalf(ctx, queue.FirstAnswer))
 	w.Stage, w.Watched, w.Request.Hurry = queue.Out, notify != nil, false
-	w.Gone, w.Request.Unwary = ctx.Done(), w.Patience != nil && w.Patience() <= 0
+	w.Gone = ctx.Done()
 	if w.Signal == nil {
 		w.Signal = make(chan struct{}, 1)
 	}
@@ -157,11 +159,8 @@ func (p *Pacer) Wait(ctx context.Context, w *queue.Waiter, room time.Duration, n
 			// Have it judged afresh, which ends in a turn or a rejection.
 			p.queue.Remove(w)
 			w.Request.Hurry = true
-		case w.Stage == queue.Queued && now >= heedsUntil(w, now):
-			p.queue.Remove(w)
-			w.Request.Unwary = true
 		default:
-			p.sleepLocked(ctx, min(alarmOf(w, now), remind, heedsUntil(w, now), p.pressLocked(w, pressed, now)).Sub(now), w.Signal)
+			p.sleepLocked(ctx, min(alarmOf(w, now), remind, p.pressLocked(w, pressed, now)).Sub(now), w.Signal)
 		}
 	}
 }
@@ -172,14 +171,6 @@ func LeavingHalf(ctx context.Context, d time.Duration) time.Duration {
 		return min(d, time.Until(deadline)/2)
 	}
 	return d
-}
-
-// heedsUntil returns until when a waiting request heeds a suspected limit, as far as is known now.
-func heedsUntil(w *queue.Waiter, now instant.Time) instant.Time {
-	if w.Patience == nil || w.Request.Unwary || w.Stage != queue.Queued {
-		return instant.Never
-	}
-	return now.Add(w.Patience())
 }
 
 // interrupted returns the error for a context that has ended. A deadline that passes in

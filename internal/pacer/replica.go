@@ -92,7 +92,9 @@ func (p *Pacer) settleShared(ctx context.Context, w *queue.Waiter, o *mirror.Out
 		p.postLocked(c, now.Add(r.grants.lap()))
 		return r.takeNews()
 	}
-	p.submitLocked(ctx, c)
+	if p.submitLocked(ctx, c); !o.Served() {
+		o.Cause = c.Cause
+	}
 	return c.news
 }
 

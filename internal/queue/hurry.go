@@ -21,7 +21,7 @@ const (
 // check judges a waiter as if it were first in line.
 func (q *Queue) check(b Budgets, w *Waiter, now instant.Time) gate.Verdict {
 	v := b.Check(&w.Request, 0)
-	if !v.Soft || now < w.Impatient {
+	if !v.Soft || now < w.Impatient && v.Presumed <= w.Deadline {
 		return v
 	}
 	if now < w.Grace && awaitsContact(&v, now) {

@@ -8,7 +8,6 @@ import (
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/instant"
-	"github.com/politely-go/politely/internal/scope"
 )
 
 // A laneKey is what waiters must have in common for the first to speak for them all.
@@ -53,7 +52,7 @@ type lane struct {
 	// held is the verdict on its head.
 	held gate.Verdict
 	// costs are those of the first to join, and uneven is set once another's have differed.
-	costs  []scope.Cost
+	costs  []gate.Cost
 	uneven bool
 
 	newest   uint64        // the highest seq that joined

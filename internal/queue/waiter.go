@@ -2,7 +2,6 @@ package queue
 
 import (
 	"cmp"
-	"time"
 
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/fleet/old"
@@ -38,9 +37,6 @@ type Waiter struct {
 	NotBefore instant.Time
 	// Grace is until when it may be [Waiter.Restrained] all the same.
 	Grace instant.Time
-	// Patience returns how much longer it heeds a limit that is only suspected, which it asks again
-	// when that time is up. Nil is for as long as it may wait. It is called under the queue's lock.
-	Patience func() time.Duration
 	// Watched asks for News.
 	Watched bool
 	// Away is set while its owner is busy and could not use a turn. If its turn comes,

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/politely-go/politely/internal/scope"
+	"github.com/politely-go/politely/internal/gate"
 )
 
 // Controls are the settings that a context gives its requests.
@@ -16,7 +16,7 @@ type Controls struct {
 	Priority int
 	Class    string
 	// Costs may name a unit more than once, and the first counts.
-	Costs []scope.Cost
+	Costs []gate.Cost
 	// MaxWait replaces the transport's, if HasMaxWait is set.
 	MaxWait    time.Duration
 	HasMaxWait bool
@@ -29,7 +29,7 @@ type Controls struct {
 
 // SetCost sets the cost in a unit.
 func (c *Controls) SetCost(unit string, n int64) {
-	c.Costs = slices.Concat([]scope.Cost{costOf(unit, n)}, c.Costs)
+	c.Costs = slices.Concat([]gate.Cost{costOf(unit, n)}, c.Costs)
 }
 
 type controlsKey struct{}

@@ -19,7 +19,6 @@ import (
 func (r *Request) describe(keyed bool) {
 	p := r.Paced
 	v := &p.Facets
-	p.Anonymous = p.Key == 0
 	v[facet.Credential], v[facet.Selector], v[facet.Tenant] = p.Key, facet.Unknown, cmp.Or(p.Group, facet.Unknown)
 	if p.Lead != nil && p.Lead.Scope != declared.PerKey {
 		// What the server reports is shared as widely as the profile says.

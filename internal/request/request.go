@@ -15,10 +15,10 @@ import (
 	"github.com/politely-go/politely/internal/declared"
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/fleet/old"
+	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/identity"
 	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/policy"
-	"github.com/politely-go/politely/internal/scope"
 )
 
 // A Request is what is known of an HTTP request before it is sent. It is not safe for concurrent use.
@@ -116,7 +116,7 @@ func (rd *Reader) SameCaller(a, b *http.Request) bool {
 func (r *Request) Method() string { return cmp.Or(r.HTTP.Method, http.MethodGet) }
 
 // withCosts returns costs followed by those of the user's function, which they so outrank.
-func withCosts(costs []scope.Cost, byUnit map[string]int64) ([]scope.Cost, error) {
+func withCosts(costs []gate.Cost, byUnit map[string]int64) ([]gate.Cost, error) {
 	costs = slices.Clip(costs)
 	for _, unit := range slices.Sorted(maps.Keys(byUnit)) {
 		if byUnit[unit] < 0 {
@@ -128,7 +128,7 @@ func withCosts(costs []scope.Cost, byUnit map[string]int64) ([]scope.Cost, error
 }
 
 // costOf caps a cost, so that sums of them cannot overflow.
-func costOf(unit string, n int64) scope.Cost { return scope.Cost{Unit: unit, N: min(n, 1<<36)} }
+func costOf(unit string, n int64) gate.Cost { return gate.Cost{Unit: unit, N: min(n, 1<<36)} }
 
 func ask(f func(*http.Request) string, req *http.Request) string {
 	if f == nil {

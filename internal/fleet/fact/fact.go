@@ -51,6 +51,8 @@ type Pause struct {
 type Division struct {
 	Divides facet.Set `json:"divides,omitempty"`
 	Shares  facet.Set `json:"shares,omitempty"`
+	// Proved are those of Shares for which counts have left no doubt.
+	Proved facet.Set `json:"proved,omitempty"`
 }
 
 // The kinds of [Meter].

@@ -222,7 +222,7 @@ func division(evidence table) (d fact.Division) {
 		if score := row[1+f]; score > 0 {
 			d.Divides |= f.Set()
 		} else if score <= -proof {
-			d.Shares |= f.Set()
+			d.Shares, d.Proved = d.Shares|f.Set(), d.Proved|f.Set()
 		}
 	}
 	return d

@@ -1,0 +1,84 @@
+package scope
+
+import "github.com/politely-go/politely/internal/facet"
+
+// A fit says how an answer compares with a group of earlier ones, if all came from one counter.
+type fit struct {
+	// conflict is an answer of the group that rules this out, or nil.
+	conflict *Sample
+	// short is set if more is gone than the group's requests took.
+	short bool
+	// falls is set if the count has gone down as they explain, and sharply if by just one request or two.
+	falls, sharply bool
+	// seen is set if the group has any answer.
+	seen bool
+	// differ are the facets in which the answer differs from those that it was compared with.
+	differ facet.Set
+}
+
+// explains reports whether the group accounts for the answer.
+func (f *fit) explains() bool { return f.conflict == nil && !f.short }
+
+// compared is with how many of a group's latest answers a new one is compared. More would keep one
+// jump in the count in evidence for too long.
+const compared = 4
+
+// compare fits s to a group of samples, the newest first. unseen is how many other requests of the
+// group the server may have counted meanwhile, and dear the most that one takes.
+func compare(s *Sample, group []*Sample, unseen, dear int64) (f fit) {
+	if len(group) == 0 {
+		f.short = float64(s.used) > float64(unseen+s.counted())*float64(dear) // It would have been full.
+		return f
+	}
+	base := group[0]
+	f.seen = true
+	for i, old := range group[:min(len(group), compared)] {
+		if f.differ |= s.Facets.Differ(&old.Facets); f.conflict == nil && excludes(old, s, group[:i]) {
+			f.conflict = old
+		}
+		if !s.follows(base) && s.follows(old) {
+			base = old
+		}
+	}
+	between := unseen + 1
+	for _, old := range group {
+		if old != base && !base.follows(old) {
+			between++
+		}
+	}
+	fell, slack := base.Remaining-s.Remaining, float64(between)*float64(dear)
+	if !s.follows(base) {
+		// The server may have seen s first, and have refilled since.
+		regained, bounded := s.refill(base.Heard)
+		if !bounded {
+			return f
+		}
+		slack += float64(regained)
+	}
+	f.short = float64(fell) > slack
+	f.falls = f.explains() && fell > 0
+	f.sharply = f.falls && between <= 2
+	return f
+}
+
+// excludes reports whether one counter cannot have given both old and s. since are its answers in between.
+func excludes(old, s *Sample, since []*Sample) bool {
+	if old.partition != s.partition || s.follows(old) && old.outlasts(s) {
+		return true
+	}
+	// needed is what must have come back. In whichever order, a counter does not give one figure twice.
+	needed := s.Remaining - old.Remaining + s.counted()
+	if !s.follows(old) {
+		if s.Remaining != old.Remaining {
+			return false
+		}
+		needed = s.counted() * old.counted()
+	}
+	for _, mid := range since {
+		if s.follows(mid) && mid.follows(old) || mid.Remaining == old.Remaining && mid.Remaining == s.Remaining {
+			needed += mid.counted()
+		}
+	}
+	regained, bounded := old.refill(s.Heard)
+	return bounded && needed > regained
+}

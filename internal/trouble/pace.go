@@ -1,0 +1,120 @@
+package trouble
+
+import (
+	"math"
+	"time"
+
+	"github.com/politely-go/politely/internal/instant"
+)
+
+// A pace is a rate, in requests a second. It is even, which suits every algorithm that a server may
+// have, unless the server has shown a window.
+type pace struct {
+	climb
+	window window
+	// next is when a request may leave.
+	next instant.Time
+	// memory is how long it outlives its last use.
+	memory time.Duration
+	// sustained is the latest rate that has lasted for more than a burst.
+	sustained float64
+	// best is the highest throughput of a run and its pause, since the last long pause. After it, served
+	// and failed count the answers, and pauses the pauses.
+	best                   float64
+	served, failed, pauses int
+}
+
+const (
+	// A pause that is longer than shortBan is no matter of one token.
+	shortBan = 5 * time.Second
+	// fewRequests are too few to measure a rate by.
+	fewRequests = 4
+	// wide is the ratio of edge to safe from which a bracket is halved, and not climbed.
+	wide = 16
+)
+
+// gap returns the mean time between two requests, or 0 if there is no pace.
+func (p *pace) gap(now instant.Time) time.Duration {
+	if !p.holds(now) {
+		return 0
+	}
+	return instant.Scale(time.Second, 1/p.level())
+}
+
+// take enters a request that counts as weight. One that is a little late does not delay the next.
+func (p *pace) take(weight int64, now instant.Time) {
+	gap := p.gap(now)
+	if gap == 0 {
+		return
+	}
+	if p.window.size > 0 {
+		p.next = p.window.take(weight, gap, now)
+	} else {
+		p.next = max(p.next, now.Add(-gap/4)).Add(instant.Scale(gap, float64(weight)))
+	}
+	p.step(max(p.next, now).Add(p.memory))
+}
+
+// measure brackets the limit by a run and the pause that ended it, at reopened. The host sustains the
+// throughput of the two together, and not the pace at which it refused. burst is the most that the
+// host has served at once.
+func (p *pace) measure(r *run, z *pause, burst int, reopened instant.Time) {
+	n, gap := float64(max(r.served, 1)), p.gap(z.first.Heard)
+	cycle, took := max(reopened.Sub(r.began), time.Millisecond), max(z.first.Sent.Sub(r.began), time.Millisecond)
+	safe, edge := n/cycle.Seconds(), n/took.Seconds()
+	if gap == 0 {
+		*p = pace{}
+	} else {
+		edge = p.level()
+	}
+	p.tally(r, z, safe*(n-1)/n)
+
+	switch {
+	case p.window.fits(r.served, burst, gap > 0 && z.closed() > shortBan, reopened):
+		edge = n / max(z.shut.Sub(r.began), took).Seconds()
+	case n < fewRequests:
+		// The cycle was mostly pause, of which only a part may have been needed.
+		safe = max(safe, 0.5/max(gap.Seconds(), z.shut.Sub(r.began).Seconds()/n, firstGap.Seconds()/2))
+	case z.closed() > shortBan:
+		// A ban spoils the throughput, and so does a longer limit that lies behind this one.
+		safe = max(safe, min(r.refill(burst, z.first.Sent), edge), p.sustained/2)
+	}
+	if p.sustained = min(p.sustained, safe); r.served > burst {
+		p.sustained = safe
+	}
+	if gap > 0 && (r.served <= burst || z.closed() <= shortBan) {
+		edge = min(edge, 2*safe)
+	}
+	edge = max(edge, 1.03*safe)
+
+	// The dearer a pause and the narrower the bracket, the slower the climb. But no guess is kept for
+	// much longer than the run that it rests on.
+	cost := max(reopened.Sub(z.first.Sent).Seconds()*safe, 10)
+	length := min(max(4*cost/math.Log(edge/safe), 30), max(10*cost, 500), 10+6*n)
+	if edge > wide*safe && z.closed() > shortBan {
+		// That was a long window, or a ban by a short one. A burst at a pace in between tells which.
+		safe = math.Sqrt(safe * edge)
+		length = 2 * n * math.Log2(edge/safe)
+	}
+	p.memory = max(6*cycle, time.Minute)
+	p.climb, p.next = climb{safe: safe / 1.01, edge: edge, length: length, until: reopened.Add(p.memory)}, 0
+	p.take(1, reopened)
+}
+
+// tally counts a run and its pause against the best so far.
+func (p *pace) tally(r *run, z *pause, throughput float64) {
+	p.served, p.failed, p.pauses = p.served+r.served, p.failed+z.failed+z.probes, p.pauses+1
+	if throughput > p.best || z.closed() > shortBan {
+		p.best, p.served, p.failed, p.pauses = throughput, 0, 0, 0
+	}
+}
+
+// share returns the share of requests that has failed since the best run.
+func (p *pace) share() float64 { return float64(p.failed) / float64(p.failed+p.served+1) }
+
+// futile reports whether slowing down has not helped against brief pauses: the pace has been halved, or
+// about as many fail as were thought to by chance.
+func (p *pace) futile(chance float64) bool {
+	const enough = 3
+	return p.pauses >= enough && (p.safe < p.best/2 || chance > 0 && p.share() > max(chance, someChance)/2)
+}

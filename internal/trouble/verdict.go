@@ -1,0 +1,60 @@
+package trouble
+
+import "github.com/politely-go/politely/internal/instant"
+
+// reopen ends the pause, since a request was served. It is the one place that says what the trouble was.
+func (c *Controller) reopen(served *Answer) {
+	p, r, now := c.pause, c.run, served.Heard
+	c.pause, c.epoch = nil, c.epoch+1
+	switch took := p.first.Sent.Sub(r.began); {
+	case served.Scout:
+		// One page: the host was never closed to others, so the run goes on.
+		if c.start = (slowStart{room: 1}); p.probes > 0 {
+			c.broken = p.first.Symptom
+		}
+		return
+	case c.chance(p, now):
+		// Chance: its neighbours passed.
+		c.alarm.allow(max(min(2*c.alarm.usual, 2*someChance), float64(r.failed+p.failed)/float64(r.served+r.failed+p.failed), 0.01))
+		return
+	case p.first.Explained:
+	case c.pace.holds(p.first.Heard):
+		if c.pace.measure(&r, p, c.burst, served.Sent); c.pace.futile(c.doubted) {
+			c.undo(c.pace.share())
+		}
+	case p.first.Crowded || p.excess() && c.width.novel(&p.first):
+		// A cap: only the excess failed, at a number in flight that is new.
+		c.width.guess(&p.first, now)
+		c.doubtChance()
+	case c.burst == 0 || r.served >= 50 && r.served >= 20*(p.failed+r.failed) && p.closed() < took/8:
+		// An outage, for all we know: it is the first, or cheaper to sit out again than to pace for.
+		c.burst = max(r.served, 1)
+	default:
+		// A rate: it has come again.
+		c.burst = max(c.burst, r.served)
+		c.pace.measure(&r, p, c.burst, served.Sent)
+		c.doubtChance()
+	}
+	c.run, c.start = run{began: served.Sent}, slowStart{room: 1, cautious: p.first.Symptom == Refused && c.alarm.usual == 0}
+}
+
+// someChance is the share of failures from which chance is believed only once slowing down has not helped.
+const someChance = 0.1
+
+// chance reports whether the failures of a pause are a few among many successes.
+func (c *Controller) chance(p *pause, now instant.Time) bool {
+	few := p.closed() == 0 && c.run.served >= 5*p.failed && p.failed <= p.passed/2+1
+	if p.mild && c.broken == Broken && p.closed() < placeholder {
+		return true
+	}
+	return few && !c.limits(now) && !p.first.Crowded && !p.first.Explained && (c.alarm.usual < someChance || c.flaky || p.mild)
+}
+
+// doubtChance puts down to a limit what was taken for chance. A limit that is a little exceeded looks the same.
+func (c *Controller) doubtChance() { c.doubted, c.alarm.usual, c.flaky = c.alarm.usual, 0, false }
+
+// undo drops the limits that have not helped. The share that failed in spite of them fails by chance.
+func (c *Controller) undo(share float64) {
+	c.alarm.allow(max(share, c.doubted))
+	c.pace, c.width.climb, c.burst, c.doubted, c.flaky = pace{}, climb{}, 0, 0, true
+}
