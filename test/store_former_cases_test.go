@@ -80,3 +80,18 @@ var formerProfile = []politely.Option{
 		politely.FixedWindow(50, 24*time.Hour).For("search").PerGroup(),
 	}}),
 }
+
+// The files in testdata/format2 are stores as commit 869ab7c left them, and must never change either.
+// write_test.go beside them has their history. format2Left returns how many more of each request that
+// commit itself sends.
+func format2Left(layout string) map[formerCall]int {
+	left := map[formerCall]int{
+		"reported GET /a": 3, "flying GET /a": 5, "spent GET /a": 0, "paused GET /a": 0, "stated GET /a": 2,
+		"models GET /chat?model=large": 0, "models GET /chat?model=small": 3,
+		"declared GET /a export": 2, "declared GET /a import": 1, "capped GET /a": plenty,
+	}
+	if layout != "key" { // The other layouts have all callers in one value.
+		left["flying GET /a"], left["models GET /chat?model=small"], left["stated GET /a"] = 6, 0, plenty
+	}
+	return left
+}

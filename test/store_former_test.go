@@ -34,7 +34,13 @@ type formerRig struct {
 // formerTest runs a test from the moment at which a sample was taken.
 func formerTest(t *testing.T, name, layout string, test func(*formerRig)) {
 	t.Helper()
-	text, err := os.ReadFile("testdata/format1/" + layout + ".golden")
+	sampleTest(t, "format1/"+layout, name, layout, test)
+}
+
+// sampleTest is formerTest for any sample in testdata.
+func sampleTest(t *testing.T, sample, name, layout string, test func(*formerRig)) {
+	t.Helper()
+	text, err := os.ReadFile("testdata/" + sample + ".golden")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -116,6 +122,44 @@ func TestFleetMigratesFormat1(t *testing.T) {
 	}
 }
 
+func TestFleetMigratesFormat2(t *testing.T) {
+	for layout := range formerLayouts {
+		for call, left := range format2Left(layout) {
+			sampleTest(t, "format2/"+layout, string(call), layout, func(r *formerRig) {
+				time.Sleep(time.Minute)
+				r.expectLeft(r.start(), call, left)
+				if left < plenty {
+					r.expectLeft(r.start(), call, 0)
+				}
+				for key := range r.store.Values() {
+					if r.sample[key] == nil && left < plenty {
+						r.Errorf("the key %s is new", key)
+					}
+				}
+			})
+		}
+		sampleTest(t, "format2/"+layout, "in one process", layout, func(r *formerRig) {
+			time.Sleep(time.Minute)
+			c, left := r.start(), format2Left(layout)
+			for _, call := range slices.Sorted(maps.Keys(left)) {
+				r.expectLeft(c, call, left[call])
+			}
+		})
+	}
+}
+
+// Format 2 kept what format 1 had learned until a request claimed it, so a value can hold both.
+func TestFleetMigratesFormat1ThroughFormat2(t *testing.T) {
+	for _, caller := range formerCallers {
+		for call, left := range caller.left {
+			sampleTest(t, "format2/carried", string(call), "origin", func(r *formerRig) {
+				time.Sleep(time.Minute)
+				r.expectLeft(r.start(), call, left)
+			})
+		}
+	}
+}
+
 func TestFleetKeepsMigratedCallersApart(t *testing.T) {
 	for layout := range formerLayouts {
 		formerTest(t, "in one process", layout, func(r *formerRig) {
@@ -131,6 +175,7 @@ func TestFleetKeepsMigratedCallersApart(t *testing.T) {
 			r.expectLeft(c, "flying GET /a", 4)
 			r.expectLeft(c, "stated GET /a", 2)
 			r.expectLeft(c, "stranger GET /a", plenty)
+			r.expectLeft(c, "- GET /a", 0)
 		})
 	}
 }

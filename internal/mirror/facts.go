@@ -46,7 +46,7 @@ func (r *reported) save(f *fact.Set, now instant.Time) {
 		if !b.dormant {
 			saved := b.ledger.Save(now)
 			saved.Name, saved.Partition = b.kind.Name, b.partition
-			saved.Facets, saved.Division = b.kind.Members(b.id, &b.witness), fact.Division(b.kind.Division())
+			saved.Facets, saved.Division = b.kind.Members(b.id, &b.witness, b.recalled), fact.Division(b.kind.Division())
 			f.Budgets = append(f.Budgets, saved)
 		}
 	}
@@ -139,6 +139,7 @@ func (r *reported) restoreBudget(saved *fact.Budget, leads map[facet.Values]*sco
 	}
 
 	b := &budget{id: k.Budget(&witness), kind: k, ledger: ledger.Load(saved, &r.clock), witness: witness, heard: last.Heard, partition: saved.Partition}
+	b.recalled = slices.Clone(saved.Facets[:len(saved.Facets)-1])
 	put(&r.budgets, b.id, b)
 	if len(saved.Answers) == 0 {
 		return

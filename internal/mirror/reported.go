@@ -42,6 +42,10 @@ type budget struct {
 	// are not known to draw on it.
 	sent, done, testing int64
 	charged             instant.Time
+	// borrowed counts the requests in flight that took credit which may turn out to be another budget's.
+	borrowed int64
+	// recalled are the requests that it was restored with, of which the kind has no answers.
+	recalled []facet.Values
 
 	// missed counts the answers in a row that should have reported it and did not. dormant is set once
 	// they have shown that its ledger is out of date.
@@ -61,6 +65,8 @@ type draw struct {
 	after int64
 	// past is the hold that it went past, if it was not known to be its own.
 	past gate.Hold
+	// borrows is set while it counts in the budget's borrowed.
+	borrows bool
 }
 
 // of yields the budgets that a request draws on, or may.
@@ -115,6 +121,9 @@ func (r *reported) judge(q *query) (contact digest.ID) {
 		if h.Open() {
 			return
 		}
+		if relation == scope.Own && h.Cause == gate.Spent && h.Sure > 0 && b.borrowed > 0 {
+			h = gate.Awaiting(gate.Spent, min(h.Wake, r.overdue(b)), q.Now).Or(h) // Their answers may give it back.
+		}
 		switch {
 		case relation == scope.Own && q.Facets.Differ(&b.witness) == 0:
 			q.stands(q.Facets.Key(facet.All)) // The next witness may be another.
@@ -156,6 +165,7 @@ func (r *reported) charge(q *query, t *Ticket) (contact digest.ID) {
 		d, draw := q.demand(b.kind.Unit), t.open(b, relation)
 		if relation != scope.Own {
 			draw.past = r.hold(b, &d, q.Now)
+			draw.borrow()
 		}
 		b.ledger.Charge(&draw.receipt, &d, q.Now)
 	})
@@ -184,13 +194,24 @@ func (t *Ticket) open(b *budget, relation scope.Relation) *draw {
 func (t *Ticket) adopt(b *budget, relation scope.Relation) *draw {
 	d, draw := t.demand(b.kind.Unit), t.open(b, relation)
 	b.ledger.Adopt(&draw.receipt, &d, t.sent)
+	draw.borrow()
 	return draw
+}
+
+// borrow notes whether the request has taken credit that is not known to be its own.
+func (d *draw) borrow() {
+	if d.borrows = d.relation != scope.Own && d.past.Open(); d.borrows {
+		d.budget.borrowed++
+	}
 }
 
 // close ends the flight of a draw, for the caller to tell the ledger how.
 func (d *draw) close() {
 	if d.budget.done++; d.relation == scope.Untested {
 		d.budget.testing--
+	}
+	if d.borrows {
+		d.budget.borrowed--
 	}
 }
 

@@ -56,15 +56,24 @@ func (k *Kind) Division() Division {
 }
 
 // Members returns a request of each cell that was lately answered on a budget and is known to belong
-// there, and last the budget's witness.
-func (k *Kind) Members(budget digest.ID, witness *facet.Values) (members []facet.Values) {
+// there, and last the budget's witness. earlier are requests from before the kind's own answers.
+func (k *Kind) Members(budget digest.ID, witness *facet.Values, earlier []facet.Values) (members []facet.Values) {
 	const most = 8
 	members = append(members, *witness)
-	for age := 0; age < len(k.samples) && len(members) < most; age++ {
-		s := k.sample(age)
-		seen := slices.ContainsFunc(members, func(v facet.Values) bool { return v.Differ(&s.Facets)&major == 0 })
-		if !seen && s.Budget == budget && k.Relate(&s.Facets, witness) != Untested {
-			members = append(members, s.Facets)
+	add := func(v *facet.Values) {
+		seen := slices.ContainsFunc(members, func(m facet.Values) bool { return m.Differ(v)&major == 0 })
+		if !seen && len(members) < most && k.Relate(v, witness) != Untested {
+			members = append(members, *v)
+		}
+	}
+	for age := range k.samples {
+		if s := k.sample(age); s.Budget == budget {
+			add(&s.Facets)
+		}
+	}
+	for i := range slices.Backward(earlier) {
+		if k.Budget(&earlier[i]) == budget {
+			add(&earlier[i])
 		}
 	}
 	slices.Reverse(members)

@@ -90,6 +90,9 @@ func (b *Budget) merge(other *Budget) {
 	if other.Latest().Heard > b.Latest().Heard {
 		*b, *other = *other, *b
 	}
+	if other.Latest().Heard == b.Latest().Heard {
+		b.Facets, other.Facets = other.Facets, b.Facets // Those that are being added count as the latest.
+	}
 	if last := b.Latest(); len(b.Answers) > 0 && other.LastSent >= last.Sent && other.Credit < b.Credit {
 		// That answer may not count all of the other's requests, so the evidence starts again from here.
 		total := b.Done.Total()

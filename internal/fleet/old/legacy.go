@@ -152,6 +152,9 @@ func (l *Legacy) claimBudgets(a *account, owner digest.ID, alias *Alias, v facet
 			continue
 		}
 		b.Facets, b.Done, b.Answers = []facet.Values{v}, fact.CurveOf(&b.Done.Log), slices.Clone(b.Answers)
+		if alias.Account == alias.Key {
+			b.Division.Divides = facet.Credential.Set() // Or equal budgets of two callers would become one.
+		}
 		// The first to claim a budget is how the others find it among the facts.
 		if first, claimed := l.Claims[owner.With(id)]; claimed {
 			b.Facets = []facet.Values{first, v}
