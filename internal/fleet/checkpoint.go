@@ -93,7 +93,7 @@ func unpack(packed []byte) (*checkpoint, error) {
 			return nil, corrupt(errBroken)
 		}
 		for _, g := range m.Grants {
-			if g == nil || g.Request.Request == nil || min(g.Open, g.Held) < 0 || max(g.Open, g.Held) > maxGrant {
+			if g == nil || g.Request.Request == nil || min(g.Open, g.Held) < 0 || max(g.Open, g.Held) > MaxGrant {
 				return nil, corrupt(errBroken)
 			}
 		}

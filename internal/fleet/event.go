@@ -40,14 +40,14 @@ type event struct {
 	refusals, failures int
 }
 
-// maxGrant is the most credits in a grant.
-const maxGrant = 1 << 12
+// MaxGrant is the most credits in a grant.
+const MaxGrant = 1 << 12
 
 func (e *event) code(c *coder) {
 	c.item(func() {
 		number(c, &e.verb)
 		number(c, &e.grant)
-		bounded(c, &e.n, 0, maxGrant)
+		bounded(c, &e.n, 0, MaxGrant)
 		bounded(c, &e.weight, 0, 1<<20)
 		c.truths(&e.known)
 		bounded(c, &e.refusals, 0, 1<<20)

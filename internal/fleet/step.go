@@ -92,7 +92,7 @@ func (s *Step) Check(r *mirror.Request, ahead int) gate.Verdict {
 // whether the request will hold a slot.
 func (s *Step) Take(r *mirror.Request) (grant uint64, slot bool) {
 	var e *event
-	if n := len(s.takes); n > 0 && s.takes[n-1].n < maxGrant && alike(s.takes[n-1].request, r) && s.takes[n-1].request.Refusals == r.Refusals {
+	if n := len(s.takes); n > 0 && s.takes[n-1].n < MaxGrant && alike(s.takes[n-1].request, r) && s.takes[n-1].request.Refusals == r.Refusals {
 		e = s.takes[n-1]
 	} else {
 		e = s.newGrant(r)
@@ -103,6 +103,7 @@ func (s *Step) Take(r *mirror.Request) (grant uint64, slot bool) {
 
 // TakeAhead takes up to n credits for requests like r that have yet to come, and returns their grant
 // and number. It leaves as many for each active process, so grants shrink to nothing as a budget empties.
+// It takes none if they would hold slots, which other processes could be using.
 func (s *Step) TakeAhead(r *mirror.Request, n int) (grant uint64, taken int) {
 	state := &s.view.state
 	if state.Weight > 1 || s.record == nil {
@@ -115,13 +116,12 @@ func (s *Step) TakeAhead(r *mirror.Request, n int) (grant uint64, taken int) {
 		return state.Check(r, 0, s.now).Open()
 	}
 	var e *event
-	for ; taken < min(n, maxGrant) && fits(rivals*(taken+1)) && fits(1); taken++ {
+	for ; taken < min(n, MaxGrant) && fits(rivals*(taken+1)) && fits(1); taken++ {
 		if e == nil {
 			e = s.newGrant(r)
 			grant = e.grant
 		}
 		if s.extend(e).Slot {
-			// A slot that waits for a request is one that another process cannot use.
 			s.view.apply(s.me(), &event{verb: giveUp, grant: e.grant, n: e.n})
 			s.takes = s.takes[:len(s.takes)-1]
 			return 0, 0
@@ -149,12 +149,12 @@ func (s *Step) extend(e *event) *mirror.Ticket {
 // Active returns how many processes have lately had requests in flight or waiting, counting this one.
 func (s *Step) Active() int { return s.view.seenSince(s.now.Add(-Renewal - Renewal/4)) }
 
-// Demand returns how many credits the other processes have taken in the last second.
-func (s *Step) Demand() int64 {
+// Demand returns how many credits the other processes have taken within the last span.
+func (s *Step) Demand(span time.Duration) int64 {
 	if s.record == nil {
 		return 0
 	}
-	return s.record.takenSince(s.now.Add(-time.Second), s.view.self)
+	return s.record.takenSince(s.now.Add(-span), s.view.self)
 }
 
 // Value returns what to store and for how long, or nil if there is nothing to tell. Only a step that was

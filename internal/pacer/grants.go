@@ -33,8 +33,8 @@ type grants struct {
 	// shortest is the shortest window that was declared or stated, and farthest the farthest reset that came
 	// without one. Each is 0 if there was none.
 	shortest, farthest time.Duration
-	// held has the lanes that the last step found shut. They do not ask again before rested.
-	held   map[digest.ID]bool
+	// short has the lanes for which the last step found too little. They do not ask again before rested.
+	short  map[digest.ID]bool
 	rested instant.Time
 }
 
@@ -48,6 +48,8 @@ const (
 	lapsPerWindow = 16
 	// leastLife is how long a grant lasts if laps are shorter, and if that is within a quarter of the window.
 	leastLife = 100 * time.Millisecond
+	// worthwhile is how many credits an update should get.
+	worthwhile = 50
 	// maxDemands is how many kinds of request have grants.
 	maxDemands = 256
 )
@@ -56,6 +58,7 @@ const (
 type demand struct {
 	// request is the latest, with the greatest costs of late.
 	request mirror.Request
+	lane    digest.ID
 	// recent have come since began, and earlier came in the life of a grant before that.
 	recent, earlier int
 	began           instant.Time
@@ -126,7 +129,7 @@ func (g *grants) expect(w *queue.Waiter, lane digest.ID, now instant.Time) {
 		if g.demands == nil {
 			g.demands = make(map[digest.ID]*demand)
 		}
-		d = &demand{began: now}
+		d = &demand{lane: lane, began: now}
 		g.demands[kind] = d
 	}
 	costs := slices.Clone(w.Request.Costs)
@@ -182,31 +185,40 @@ func (g *grants) review(s *fleet.Step) []*change {
 }
 
 // renew takes credits for the demands that have none: half as many again as have lately been asked for.
-func (g *grants) renew(s *fleet.Step) (batches []batch) {
-	if !g.finds(s) {
-		return nil
+func (g *grants) renew(s *step) {
+	if !g.finds(s.Step) {
+		return
 	}
 	for _, kind := range slices.Sorted(maps.Keys(g.demands)) {
-		if d := g.demands[kind]; d.left == 0 && d.recent > 0 {
-			if grant, n := s.TakeAhead(&d.request, max(d.recent, d.earlier)*3/2-1); n > 0 {
-				batches = append(batches, batch{kind: kind, grant: grant, left: n, costs: d.request.Costs})
-			}
+		d := g.demands[kind]
+		if d.left > 0 || d.recent == 0 {
+			continue
+		}
+		wanted := min(max(d.recent, d.earlier)*3/2-1, fleet.MaxGrant)
+		grant, n := s.TakeAhead(&d.request, wanted)
+		if n > 0 {
+			s.ahead = append(s.ahead, batch{kind: kind, grant: grant, left: n, costs: d.request.Costs})
+		}
+		if n < wanted {
+			s.short[d.lane] = true
 		}
 	}
-	return batches
 }
 
 // finds reports whether a step finds the store contended.
 func (g *grants) finds(s *fleet.Step) bool {
-	return s.Demand() >= max(int64(contention/max(g.trip, leastTrip)), 1)
+	return s.Demand(time.Second) >= max(int64(contention/max(g.trip, leastTrip)), 1)
 }
 
 // commit takes in a step that is final.
 func (g *grants) commit(s *step, now instant.Time) {
-	g.active, g.held, g.busy, g.rested = s.Active(), nil, 0, 0
+	g.active, g.short, g.busy, g.rested = s.Active(), nil, 0, 0
 	if g.finds(s.Step) || len(s.ahead) > 0 {
-		lap := g.lap()
-		g.busy, g.held, g.rested = now.Add(2*longestLap), s.held, now.Add(lap/2+rand.N(lap+1))
+		// Those who share out a budget as it refills let enough gather to be worth an update.
+		rest := instant.Scale(g.lap(), min(float64(worthwhile*g.active)/float64(max(s.Demand(g.lap()), 1)), 1))
+		if g.busy = now.Add(2 * longestLap); !s.slots {
+			g.short, g.rested = s.short, now.Add(rest/2+rand.N(rest+1))
+		}
 	}
 	for _, b := range s.ahead {
 		b.ends = now.Add(g.life())

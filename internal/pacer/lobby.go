@@ -89,7 +89,7 @@ func (p *Pacer) receiveLocked(w *queue.Waiter, now instant.Time) {
 		case w.Signal <- struct{}{}:
 		default:
 		}
-	case r.grants.held[lane]:
+	case r.grants.short[lane]:
 		r.stepBy(min(r.grants.rested, w.Impatient))
 	default:
 		r.stepBy(now)

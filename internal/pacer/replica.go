@@ -33,7 +33,9 @@ type replica struct {
 	// due is when the next step is, and synced when the last was. syncing is set while a goroutine takes them.
 	due, synced instant.Time
 	syncing     bool
-	poll        time.Duration
+	// poll is how long to wait for another process's answer, and opens when the clock will let a waiter go.
+	poll  time.Duration
+	opens instant.Time
 
 	// outage is set, and err has the cause, from a failure of the key until it works again.
 	outage *outage

@@ -57,8 +57,10 @@ type step struct {
 	// taken counts the credits that it took for waiters, by grant, and ahead has those for requests to come.
 	taken map[uint64]int
 	ahead []batch
-	// held has the lanes that it found shut.
-	held map[digest.ID]bool
+	// short has the lanes for which it found too little.
+	short map[digest.ID]bool
+	// slots is set if a request holds or waits for one. It is not worth resting while a slot is idle.
+	slots bool
 
 	wake   instant.Time
 	unsure bool
@@ -68,7 +70,7 @@ type step struct {
 func (s *step) Check(r *mirror.Request, ahead int) gate.Verdict {
 	v := s.Step.Check(r, ahead)
 	if ahead == 0 && !v.Open() {
-		s.held[v.Lane] = true
+		s.short[v.Lane], s.slots = true, s.slots || v.Cause == gate.Crowded
 	}
 	return v
 }
@@ -77,6 +79,7 @@ func (s *step) Check(r *mirror.Request, ahead int) gate.Verdict {
 func (s *step) Charge(w *queue.Waiter) {
 	w.Grant, w.Ticket.Slot = s.Take(&w.Request)
 	s.taken[w.Grant]++
+	s.slots = s.slots || w.Ticket.Slot
 }
 
 // shareLocked takes a step in the store, or returns nil. It unlocks while it waits.
@@ -163,7 +166,7 @@ func (p *Pacer) aloneLocked() *step {
 // waiters do not wait for their keys of format 1.
 func (p *Pacer) applyLocked(opened *fleet.Step, unread bool) *step {
 	r := p.replica
-	s := &step{Step: opened, taken: make(map[uint64]int), held: make(map[digest.ID]bool)}
+	s := &step{Step: opened, taken: make(map[uint64]int), short: make(map[digest.ID]bool)}
 	r.due = instant.Never
 	r.lobby.admit(&p.queue, unread)
 	r.lobby.inherit(opened)
@@ -174,7 +177,7 @@ func (p *Pacer) applyLocked(opened *fleet.Step, unread bool) *step {
 		s.Lurk()
 	}
 	s.wake, s.unsure = p.queue.Round(s, s.Now())
-	s.ahead = r.grants.renew(opened)
+	r.grants.renew(s)
 	return s
 }
 
@@ -222,9 +225,10 @@ func (p *Pacer) commitLocked(s *step) {
 // nextLocked returns when to take the next step that no request will ask for.
 func (p *Pacer) nextLocked(s *step, busy bool, now instant.Time) instant.Time {
 	r := p.replica
-	if busy {
+	if busy || now >= r.opens {
 		r.poll = 0
 	}
+	r.opens = s.wake
 	r.poll = min(max(r.poll*3/2, minPoll, r.grants.lap()/4), maxPoll)
 	next := r.grants.ends()
 	switch {

@@ -2,6 +2,7 @@ package refill
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/politely-go/politely/internal/instant"
@@ -123,7 +124,7 @@ func (c *candidate) fitsReset(e *Evidence, i int) bool {
 	if c.reset == windowLength {
 		return lead.overlaps(c.period())
 	}
-	if used == 1 {
+	if used == 1 && !c.farFetched(e, a) {
 		lead.hi += a.Heard.Sub(a.Sent) // The reset may have been worked out after the count.
 	}
 	if c.onGrid() {
@@ -133,6 +134,15 @@ func (c *candidate) fitsReset(e *Evidence, i int) bool {
 		}
 	}
 	return lead.overlaps(c.algorithm.lead(c, used)) || a.refused() && c.reset == allCredit && !c.algorithm.traits().flows
+}
+
+// farFetched reports whether c's window is a few whole seconds that people seldom choose, in a reset of
+// whole seconds. A server that rounds a moment's delay down would state it as one less. But no answer
+// can refute that, and to allow for it would waste a large part of every window.
+func (c *candidate) farFetched(e *Evidence, a *Answer) bool {
+	const short = 20 * time.Second
+	chosen := c.window.lo == e.Window || slices.ContainsFunc(roundWindows, func(w window) bool { return w.span == c.window })
+	return a.Reset.Grain == time.Second && c.window.width() == 0 && c.window.hi < short && !chosen
 }
 
 // A loose candidate's weight is multiplied by these for each doubling of its error. Other spenders

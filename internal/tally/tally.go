@@ -52,7 +52,11 @@ func (l *Log) Add(at instant.Time, n, keep int64) {
 // Backfill records n units at a time that may lie before later marks.
 func (l *Log) Backfill(at instant.Time, n int64) {
 	i := l.after(at)
-	l.Marks = slices.Insert(l.Marks, i, Mark{at, l.before(i)})
+	if i > 0 && l.Marks[i-1].At == at {
+		i--
+	} else {
+		l.Marks = slices.Insert(l.Marks, i, Mark{at, l.before(i)})
+	}
 	for ; i < len(l.Marks); i++ {
 		l.Marks[i].N += n
 	}
