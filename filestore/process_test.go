@@ -19,6 +19,7 @@ import (
 	"github.com/politely-go/politely"
 	"github.com/politely-go/politely/filestore"
 	"github.com/politely-go/politely/internal/sim"
+	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/mock"
 )
 
@@ -82,6 +83,7 @@ func work(s *filestore.Store, args []string) error {
 }
 
 func TestEightProcessesShareOneBudget(t *testing.T) {
+	slow.Only(t)
 	t.Parallel()
 	for name, headers := range map[string]mock.Headers{"reported": mock.XRateLimit, "declared": mock.RetryAfterOnly} {
 		t.Run(name, func(t *testing.T) {

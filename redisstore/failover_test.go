@@ -19,6 +19,7 @@ import (
 	"github.com/politely-go/politely"
 	"github.com/politely-go/politely/internal/redistest"
 	"github.com/politely-go/politely/internal/sim"
+	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/mock"
 	"github.com/politely-go/politely/redisstore"
 )
@@ -93,6 +94,7 @@ func (f *failover) run(pair redistest.Pair, failure os.Signal) {
 }
 
 func TestClusterFailover(t *testing.T) {
+	slow.Only(t)
 	t.Parallel()
 	for name, failure := range failures {
 		t.Run(name, func(t *testing.T) {
@@ -109,6 +111,7 @@ func TestClusterFailover(t *testing.T) {
 }
 
 func TestSentinelFailover(t *testing.T) {
+	slow.Only(t)
 	t.Parallel()
 	for name, failure := range failures {
 		t.Run(name, func(t *testing.T) {
@@ -118,4 +121,17 @@ func TestSentinelFailover(t *testing.T) {
 			newFailover(t, rdb).run(pair, failure)
 		})
 	}
+}
+
+func TestEightProcessesDrawNoRefusalThroughAFailover(t *testing.T) {
+	testMishap(t, func(t *testing.T, o *order) func() {
+		t.Helper()
+		sentinel, pair := redistest.StartSentinel(t)
+		o.Redis, o.Master = sentinel.Addr, redistest.MasterName
+		return func() {
+			defer pair.Fail(syscall.SIGKILL)()
+			heir := pair.Replica.Client()
+			await(t, func() bool { return strings.Contains(heir.Info(t.Context(), "replication").Val(), "role:master") })
+		}
+	})
 }

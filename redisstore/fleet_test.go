@@ -50,6 +50,7 @@ func await(t *testing.T, reached func() bool) {
 }
 
 func TestEightProcessesShareOneBudget(t *testing.T) {
+	slow.Only(t)
 	t.Parallel()
 	for _, s := range servers {
 		t.Run(s.name, func(t *testing.T) {
@@ -92,7 +93,10 @@ func TestFleetKeepsKatavensCap(t *testing.T) {
 	}
 }
 
+// Redis dies in the middle of a burst, which each process has seen another part of, and stays away for
+// most of a window. So their shares can add up to more than there is.
 func TestFleetOutlivesRedis(t *testing.T) {
+	slow.Only(t)
 	t.Parallel()
 	for _, s := range servers {
 		t.Run(s.name, func(t *testing.T) {

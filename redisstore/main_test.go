@@ -3,6 +3,7 @@ package redisstore_test
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"flag"
@@ -44,7 +45,11 @@ func TestMain(m *testing.M) {
 
 // An order tells a worker process what to do.
 type order struct {
-	Redis, URL        string
+	// Program is the test binary that does it, if not this one.
+	Program string
+	// Redis is the address of a server, or with Master set of a Sentinel.
+	Redis, Master     string
+	URL               string
 	Requests, Workers int
 	// Window and Slots, if not 0, declare a limit of so many per window, and in flight.
 	Window, Slots int
@@ -109,6 +114,9 @@ func work(text string) error {
 
 func (o order) options() []politely.Option {
 	rdb := redis.NewClient(&redis.Options{Addr: o.Redis, ReadTimeout: o.Timeout})
+	if o.Master != "" {
+		rdb = redis.NewFailoverClient(&redis.FailoverOptions{MasterName: o.Master, SentinelAddrs: []string{o.Redis}})
+	}
 	opts := []politely.Option{politely.WithStore(redisstore.New(rdb))}
 	if o.Window > 0 {
 		opts = append(opts, politely.WithLimits(politely.FixedWindow(o.Window, window)))
@@ -147,7 +155,7 @@ func launch(tb testing.TB, n int, o order) fleet {
 
 	f := make(fleet, n)
 	for i := range f {
-		w := &worker{cmd: exec.CommandContext(ctx, self)}
+		w := &worker{cmd: exec.CommandContext(ctx, cmp.Or(o.Program, self))}
 		// The race detector would otherwise sleep for a second at each exit.
 		w.cmd.Env, w.cmd.Stderr = append(os.Environ(), orderVar+"="+string(text), "GORACE=atexit_sleep_ms=0"), &w.stderr
 		w.input, err = w.cmd.StdinPipe()

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/politely-go/politely"
+	"github.com/politely-go/politely/internal/memstore"
 	"github.com/politely-go/politely/internal/sim"
 	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/mock"
@@ -174,4 +175,46 @@ func TestFleetGivesBackTheCreditsThatItDoesNotSpend(t *testing.T) {
 		r.expect("requests left for a newcomer", r.drain(r.start(1, fleetLimit(limit, time.Hour))[0]), limit-job, limit-job)
 		r.expectRefusals(0)
 	})
+}
+
+func TestFleetCountsTheGrantOfADeadProcessAsSpent(t *testing.T) {
+	const limit, workers = 6000, 20
+	fleetTest(t, fleetAPI(mock.Bare, limit, time.Hour), func(r *fleetRig) {
+		declared := fleetLimit(limit, time.Hour)
+		// Once its context ends, the victim's requests stop and the store hears no more of it.
+		life, die := context.WithTimeout(r.Context(), time.Second)
+		defer die()
+		victim := r.start(1, declared, politely.WithStore(mortalStore{r.store, life.Done()}))[0]
+		var wg sync.WaitGroup
+		for range workers {
+			wg.Go(func() {
+				for life.Err() == nil {
+					if body, err := r.open(life, victim); err == nil {
+						body.Close()
+					}
+				}
+			})
+		}
+		r.share(r.start(3, declared), workers, limit/2, sim.Get(fleetURL, fleetKey))
+		wg.Wait()
+		time.Sleep(time.Minute)
+		r.drain(r.start(1, declared)[0])
+		r.expect("credits stranded", limit-r.mock.Counts().Accepted, 1, limit/50)
+		r.expectRefusals(0)
+	})
+}
+
+// A mortalStore is a store as a process has it that dies. It then takes every update, and keeps none.
+type mortalStore struct {
+	politely.Store
+	died <-chan struct{}
+}
+
+func (s mortalStore) Update(ctx context.Context, key string, change func([]byte, time.Time) ([]byte, time.Duration, error)) error {
+	select {
+	case <-s.died:
+		return new(memstore.Store).Update(ctx, key, change)
+	default:
+		return s.Store.Update(ctx, key, change)
+	}
 }

@@ -1,15 +1,20 @@
 package test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/politely-go/politely"
 	"github.com/politely-go/politely/internal/memstore"
+	"github.com/politely-go/politely/internal/sim"
 	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/mock"
 )
@@ -317,4 +322,56 @@ func TestFleetLosesNoRequestWithLessTimeThanTheStore(t *testing.T) {
 			time.Sleep(2 * time.Second) // The update may take its timeout to end.
 		})
 	}
+}
+
+// A pickyStore cannot use the keys of one host.
+type pickyStore struct {
+	politely.Store
+	host string
+}
+
+func (s pickyStore) Update(ctx context.Context, key string, change func([]byte, time.Time) ([]byte, time.Duration, error)) error {
+	if strings.Contains(key, s.host) {
+		return errors.New("permission denied")
+	}
+	return s.Store.Update(ctx, key, change)
+}
+
+func TestFleetKeepsTheFailureOfAKeyToItsOrigin(t *testing.T) {
+	const limit, per, broken = 60, 10 * time.Second, "broken.example.com"
+	fleetTest(t, fleetAPI(mock.Bare, limit, per), func(r *fleetRig) {
+		clients := r.start(2, politely.WithStore(pickyStore{r.store, broken}), fleetLimit(limit, per))
+		var wg sync.WaitGroup
+		wg.Go(func() {
+			for range 50 {
+				do(clients[0], sim.Get("https://"+broken, "another key")(0)).want(r.T, http.StatusOK)
+				time.Sleep(time.Second)
+			}
+		})
+		r.expectTime("five windows' worth", r.run(clients, 5*limit/2, 4), 4*per, 4*per+per/4)
+		wg.Wait()
+		r.expectRefusals(0)
+		r.expect("failures told", len(r.told(politely.EventStoreFailed)), 1, 1)
+		r.expect("recoveries told", len(r.told(politely.EventStoreRecovered)), 0, 0)
+	})
+}
+
+func TestFleetOutlivesAHookThatPanics(t *testing.T) {
+	fleetTest(t, fleetUnlimited, func(r *fleetRig) {
+		var panics atomic.Int32
+		clients := r.start(1, politely.WithHook(func(_ context.Context, e politely.Event) {
+			if e.Kind == politely.EventStoreFailed || e.Kind == politely.EventStoreRecovered {
+				panics.Add(1)
+				panic("the hook is broken")
+			}
+		}))
+		for _, fault := range []memstore.Fault{memstore.Down, memstore.None} {
+			r.store.Fail(fault)
+			r.run(clients, 1, 1)
+			time.Sleep(time.Minute)
+			r.run(clients, 1, 1)
+		}
+		synctest.Wait()
+		r.expect("panics", int(panics.Load()), 2, 2)
+	})
 }
