@@ -39,9 +39,10 @@ type grants struct {
 }
 
 const (
-	// A store is contended if the others' credits of the last second would have kept it busy for
-	// contention, at one update each. An update counts as leastTrip at least.
-	contention, leastTrip = 100 * time.Millisecond, time.Millisecond
+	// A store is contended if the others have taken crowd credits in the last second. A slow one is if
+	// theirs would have kept it busy for contention, at one update each, in that second and the one before.
+	// So the burst in which a small budget is spent does not count, where one stranded credit is dear.
+	crowd, contention = 100, 100 * time.Millisecond
 	// A lap grows by lapPerProcess, so that a fleet of any size makes about as many updates a second.
 	lapPerProcess, longestLap = 8 * time.Millisecond, time.Second
 	// An answer that is told late makes a window end late, so a window has lapsPerWindow laps at least.
@@ -207,7 +208,8 @@ func (g *grants) renew(s *step) {
 
 // finds reports whether a step finds the store contended.
 func (g *grants) finds(s *fleet.Step) bool {
-	return s.Demand(time.Second) >= max(int64(contention/max(g.trip, leastTrip)), 1)
+	last := s.Demand(time.Second)
+	return last >= crowd || time.Duration(min(last, s.Demand(2*time.Second)-last))*g.trip >= contention
 }
 
 // commit takes in a step that is final.
