@@ -27,7 +27,7 @@ func testMishap(t *testing.T, prepare func(*testing.T, *order) (mishap func())) 
 			mishap := prepare(t, &o)
 			f := launch(t, processes, o)
 			await(t, func() bool { return api.Counts().Accepted >= limit })
-			time.Sleep(200 * time.Millisecond)
+			time.Sleep(time.Second) // By then every process has seen that.
 			mishap()
 			if got, counts := f.finish(t), api.Counts(); counts.Refused > 0 || got.Succeeded != processes*each {
 				t.Errorf("the API counted %+v and the fleet %+v, want %d successes and no refusal", counts, got, processes*each)

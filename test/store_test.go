@@ -253,3 +253,56 @@ func TestFleetOptionsAreChecked(t *testing.T) {
 		})
 	}
 }
+
+// A guessingStore is one process's side of a store. It first tries a change on the value that it saw last.
+type guessingStore struct {
+	politely.Store
+	seen map[string][]byte
+}
+
+func (s guessingStore) Update(ctx context.Context, key string, change func([]byte, time.Time) ([]byte, time.Duration, error)) error {
+	return s.Store.Update(ctx, key, func(old []byte, now time.Time) ([]byte, time.Duration, error) {
+		if guess := s.seen[key]; guess != nil && !bytes.Equal(guess, old) {
+			_, _, _ = change(guess, now) // The guess was wrong.
+		}
+		value, ttl, err := change(old, now)
+		if s.seen[key] = bytes.Clone(value); value == nil {
+			s.seen[key] = bytes.Clone(old)
+		}
+		return value, ttl, err
+	})
+}
+
+// A laggingTransport delays requests on their way out, and answers on their way back.
+type laggingTransport struct {
+	http.RoundTripper
+	out, back time.Duration
+}
+
+func (l laggingTransport) RoundTrip(req *http.Request) (*http.Response, error) {
+	time.Sleep(l.out)
+	defer time.Sleep(l.back)
+	return l.RoundTripper.RoundTrip(req)
+}
+
+// The second process takes its credit later than the first, is counted earlier, and is answered later.
+// The first enters its answer on a value that lacks all that.
+func TestFleetIsNotMisledByAStaleValue(t *testing.T) {
+	const limit = 20
+	fleetTest(t, fleetAPI(mock.XRateLimit, limit, time.Hour), func(r *fleetRig) {
+		start := func(out, back time.Duration) []*http.Client {
+			return []*http.Client{politely.Wrap(&http.Client{Transport: laggingTransport{r.mock.Client().Transport, out, back}},
+				politely.WithStore(guessingStore{r.store, make(map[string][]byte)}), politely.WithMaxWait(time.Minute))}
+		}
+		first, second := start(200*time.Millisecond, 0), start(0, 300*time.Millisecond)
+		r.run(first, 2, 1)
+		var wg sync.WaitGroup
+		wg.Go(func() { r.run(first, 1, 1) })
+		time.Sleep(50 * time.Millisecond)
+		r.run(second, 1, 1)
+		wg.Wait()
+		for _, b := range first[0].Transport.(*politely.Transport).Budgets() {
+			r.expect("credits left", int(b.Remaining), limit-4, limit-4)
+		}
+	})
+}

@@ -80,6 +80,7 @@ func (s *Step) Apply(c *Change) {
 		if !alike(&c.sent, g.Request.Request) {
 			e.request = &c.sent
 		}
+		v.hasty = v.hasty || s.perhapsStale
 		e.outcome.Apart = v.state.Weight > 1 || len(v.members) > 1 && v.regroups(s.now)
 	}
 	c.News = v.apply(s.me(), e)

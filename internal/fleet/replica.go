@@ -88,8 +88,9 @@ func (s *Step) catchUp(rec *record, storeNow time.Time, local instant.Time) erro
 	r := s.replica
 	s.record = rec
 	s.now, s.changed = rec.now(storeNow)
-	if !r.Apart() && rec.converted == nil && rec.leads(r.view.cursor) {
-		s.view = r.view
+	if !r.Apart() && rec.converted == nil && rec.leads(r.view.cursor) && !r.view.misordered(rec) {
+		s.view, s.perhapsStale = r.view, rec.end() == r.view.cursor
+		s.view.hasty = s.view.hasty && s.perhapsStale
 		err := s.view.follow(rec, s.view.cursor.number)
 		s.now, s.rewrites = max(s.now, s.view.now), s.view.disowned
 		return err

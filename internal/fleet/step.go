@@ -26,6 +26,8 @@ type Step struct {
 	want          want
 	// changed is set if there has to be an entry, and rewrites if there has to be a checkpoint too.
 	changed, rewrites bool
+	// perhapsStale is set if the value had nothing new, as it would if the store had only remembered it.
+	perhapsStale bool
 	// before is our member as the step found it.
 	before member
 }
@@ -205,7 +207,7 @@ func (s *Step) Undo() {
 func (s *Step) Commit() {
 	r := s.replica
 	r.view, r.skew, r.committed = s.view, s.skew, max(r.committed, s.applied)
-	if s.record == nil {
+	if r.view.hasty = false; s.record == nil {
 		s.me().Want = want{} // Nobody is there to make way.
 		return
 	}

@@ -1,6 +1,8 @@
 package fleet
 
 import (
+	"slices"
+
 	"github.com/politely-go/politely/internal/instant"
 	"github.com/politely-go/politely/internal/mirror"
 )
@@ -18,6 +20,14 @@ type view struct {
 	self, applied uint64
 	// disowned is set if the others have taken self for dead, and ended its grants.
 	disowned bool
+	// hasty is set while it has answers that were entered on a value which may have been stale.
+	hasty bool
+}
+
+// misordered reports whether r has requests that may have left before answers which v has already. If
+// they were entered now, their answers would seem to count ours, and to leave more than there is.
+func (v *view) misordered(r *record) bool {
+	return v.hasty && slices.ContainsFunc(r.after(v.cursor.number), func(e entry) bool { return e.credits > 0 })
 }
 
 // restore returns a view that starts from c, as of now. It is nobody's yet.
