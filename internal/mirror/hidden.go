@@ -112,7 +112,7 @@ func (s *State) settleHidden(a *answer) {
 		if !b.Served() && !s.failures.Served() && !a.counted && len(r.Rules) == 0 && len(s.quotas) == 0 {
 			b.StartSlowly()
 		}
-		rekeyed = s.hidden.scope.Served(&a.facets, &b.streak, a.refusals.Scout || a.past, a.sent, a.now)
+		rekeyed = s.hidden.scope.Served(&a.facets, &b.streak, a.refusals.Scout || a.past, b.Burst(), a.sent, a.now)
 		b.Settle(&refusal)
 		s.failures.Settle(&failure)
 	case a.Failure.Symptom != 0:

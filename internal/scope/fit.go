@@ -19,6 +19,10 @@ type fit struct {
 // explains reports whether the group accounts for the answer.
 func (f *fit) explains() bool { return f.conflict == nil && !f.short }
 
+// baffled reports whether a budget of its own for each value of a minor facet would explain the answer no
+// better than none: the value is new, and yet part of its budget is gone. Several nodes look like that.
+func (f *fit) baffled(by facet.Facet) bool { return facet.Minor.Has(by) && !f.seen && f.short }
+
 // compared is with how many of a group's latest answers a new one is compared. More would keep one
 // jump in the count in evidence for too long.
 const compared = 4

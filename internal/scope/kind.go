@@ -30,8 +30,8 @@ type Kind struct {
 	pools int
 	// trust grows with each route that joins a pool, and is lost when one has a budget of its own.
 	trust int
-	// excepted are the facets that have picked another kind.
-	excepted facet.Set
+	// excepted are the facets that have picked another kind, and refuted those whose scout was refused.
+	excepted, refuted facet.Set
 	// partitioned is set when the server gives a partition key, and so says that it has other budgets.
 	partitioned bool
 

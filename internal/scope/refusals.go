@@ -33,6 +33,8 @@ type Streak struct {
 	// repeated is set if the witness was refused again although it had waited, and ended once another
 	// request has been served.
 	repeated, ended bool
+	// passed counts the scouts that have been served since.
+	passed int
 }
 
 // A Refusal is one that no reported budget accounts for.
@@ -163,13 +165,13 @@ func (r *Refusals) Reach(v *facet.Values, a *Refusal) facet.Set {
 	return facet.All &^ facet.Query.Set()
 }
 
-// Served enters a success, which is evidence if it was a scout's. It reports whether budgets have other
-// IDs from now on.
-func (r *Refusals) Served(v *facet.Values, s *Streak, scout bool, sent, now instant.Time) (rekeyed bool) {
+// Served enters a success, which is evidence if it was a scout's. burst is the most that its budget has
+// served at once. It reports whether budgets have other IDs from now on.
+func (r *Refusals) Served(v *facet.Values, s *Streak, scout bool, burst int, sent, now instant.Time) (rekeyed bool) {
 	if r.told = nil; s.heard == 0 || s.ended && !scout {
 		return false
 	}
-	before, open := r.Scores.Divides(), r.untested(v, s, now)
+	before, open, paced := r.Scores.Divides(), r.untested(v, s, now), s.ended
 	if sent > s.sent && v.Differ(&s.Witness) != 0 {
 		s.tested = 0 // Those that were refused together did not have to be.
 	}
@@ -199,6 +201,8 @@ func (r *Refusals) Served(v *facet.Values, s *Streak, scout bool, sent, now inst
 	case left > wobble:
 		*score = max(*score, 0)
 		score.raise(conflict) // The wait may have been overstated.
+	case paced && s.passed < burst:
+		s.passed++ // One budget may have room for so many ahead of its pace.
 	default:
 		score.raise(1)
 	}

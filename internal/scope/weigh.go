@@ -213,7 +213,7 @@ func (w *weighing) weigh() {
 			if w.parts(f, &coarse, &fine) {
 				suspects |= f.Set()
 			}
-		case w.parts(f, &coarse, &fine):
+		case w.parts(f, &coarse, &fine) && !fine.baffled(f):
 			w.Scores[f].raise(conflict)
 		case w.s.Refused && fine.short && coarse.explains():
 			w.Scores[f].lower(conflict, 0) // Its own requests cannot have spent it.
@@ -278,7 +278,8 @@ func (w *weighing) divide(suspects, key facet.Set, current *fit) {
 	scores[facet.Route] = w.route.score
 	f := scores.blame(suspects)
 	score, weight, c := w.score(f), conflict, current.conflict
-	if fine := w.fit(key|f.Set(), 0); fine.explains() && (c != nil || w.s.Scout) {
+	fine := w.fit(key|f.Set(), 0)
+	if fine.explains() && (c != nil || w.s.Scout) {
 		weight = explained
 		if c != nil && c.countsDown(w.s) && !facet.Minor.Has(f) {
 			*score = max(*score, 0)
@@ -286,6 +287,12 @@ func (w *weighing) divide(suspects, key facet.Set, current *fit) {
 	}
 	if c != nil && c.partition != w.s.partition {
 		weight = certain
+	} else if fine.baffled(f) && !w.s.Scout {
+		// It casts doubt and no more, and cannot call for more scouts once one has been refused.
+		if weight = min(weight, max(-*score, 0)); w.refuted.Has(f) {
+			*score = max(*score, likely)
+			return
+		}
 	}
 	score.raise(weight)
 }
@@ -308,6 +315,7 @@ func (w *weighing) join(key facet.Set) {
 func (k *Kind) Refute(v, witness *facet.Values) {
 	k = k.Lead
 	differ := v.Differ(witness)
+	k.refuted |= differ
 	for f := range (differ &^ facet.Endpoint).Facets() {
 		if facet.Minor.Has(f) && k.counted {
 			k.Scores[f].lower(continuation, proved)

@@ -101,6 +101,8 @@ type Controller struct {
 	served int
 	down   bool
 	run    run
+	// reopened is when the last pause ended that was no matter of chance.
+	reopened instant.Time
 	// burst is the longest run that no pace held, or 0 before the first outage.
 	burst int
 	// doubted is the share that was thought to fail by chance, until a limit was guessed.
@@ -291,7 +293,7 @@ func (c *Controller) serve(a *Answer) {
 	c.width.pass(a)
 	c.active, c.trip = max(c.active, a.Heard), max(a.Heard.Sub(a.Sent), c.trip-c.trip/8)
 	switch p := c.pause; {
-	case p == nil && a.Sent.Sub(c.run.last) > longestGap && !c.pace.holds(a.Sent) && c.run.served > 0, c.run.began == 0:
+	case p == nil && a.Sent.Sub(c.run.last) > c.pace.rest(a.Sent) && c.run.served > 0, c.run.began == 0:
 		c.run = run{began: a.Sent} // Such a rest refills most limits.
 	case p == nil:
 	case p.probedBy(a):

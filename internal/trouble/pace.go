@@ -41,6 +41,14 @@ func (p *pace) gap(now instant.Time) time.Duration {
 	return instant.Scale(time.Second, 1/p.level())
 }
 
+// rest returns how long a break has to be for the requests after it to make a run of their own.
+func (p *pace) rest(now instant.Time) time.Duration {
+	if gap := p.gap(now); gap > 0 {
+		return shortBan + instant.Scale(gap, float64(4*max(p.window.size, 4)))
+	}
+	return longestGap
+}
+
 // take enters a request that counts as weight. One that is a little late does not delay the next.
 func (p *pace) take(weight int64, now instant.Time) {
 	gap := p.gap(now)
@@ -57,8 +65,8 @@ func (p *pace) take(weight int64, now instant.Time) {
 
 // measure brackets the limit by a run and the pause that ended it, at reopened. The host sustains the
 // throughput of the two together, and not the pace at which it refused. burst is the most that the
-// host has served at once.
-func (p *pace) measure(r *run, z *pause, burst int, reopened instant.Time) {
+// host has served at once, and since is when the pause before this one ended.
+func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time) {
 	n, gap := float64(max(r.served, 1)), p.gap(z.first.Heard)
 	cycle, took := max(reopened.Sub(r.began), time.Millisecond), max(z.first.Sent.Sub(r.began), time.Millisecond)
 	safe, edge := n/cycle.Seconds(), n/took.Seconds()
@@ -96,8 +104,8 @@ func (p *pace) measure(r *run, z *pause, burst int, reopened instant.Time) {
 		safe = math.Sqrt(safe * edge)
 		length = 2 * n * math.Log2(edge/safe)
 	}
-	p.memory = max(6*cycle, time.Minute)
-	p.climb, p.next = climb{safe: safe / 1.01, edge: edge, length: length, until: reopened.Add(p.memory)}, 0
+	p.memory = max(p.memory, 6*cycle, min(2*reopened.Sub(since), time.Hour), time.Minute)
+	p.climb, p.next = climb{safe: safe / 1.01, edge: edge, length: length, until: reopened.Add(p.memory)}, reopened
 	p.take(1, reopened)
 }
 

@@ -71,6 +71,9 @@ func (c *Controller) Paused() instant.Time {
 	return c.pause.next
 }
 
+// Burst returns the longest run that the host has served before trouble came, or 0.
+func (c *Controller) Burst() int { return c.burst }
+
 // Flying returns the number of requests in flight.
 func (c *Controller) Flying() int { return c.flying }
 

@@ -19,7 +19,7 @@ func (c *Controller) reopen(served *Answer) {
 		return
 	case p.first.Explained:
 	case c.pace.holds(p.first.Heard):
-		if c.pace.measure(&r, p, c.burst, served.Sent); c.pace.futile(c.doubted) {
+		if c.pace.measure(&r, p, c.burst, c.reopened, served.Sent); c.pace.futile(c.doubted) {
 			c.undo(c.pace.share())
 		}
 	case p.first.Crowded || p.excess() && c.width.novel(&p.first):
@@ -32,9 +32,10 @@ func (c *Controller) reopen(served *Answer) {
 	default:
 		// A rate: it has come again.
 		c.burst = max(c.burst, r.served)
-		c.pace.measure(&r, p, c.burst, served.Sent)
+		c.pace.measure(&r, p, c.burst, c.reopened, served.Sent)
 		c.doubtChance()
 	}
+	c.reopened = served.Sent
 	c.run, c.start = run{began: served.Sent}, slowStart{room: 1, cautious: p.first.Symptom == Refused && c.alarm.usual == 0}
 }
 
