@@ -33,7 +33,7 @@ type Streak struct {
 	// repeated is set if the witness was refused again although it had waited, and ended once another
 	// request has been served.
 	repeated, ended bool
-	// passed counts the scouts that have been served since.
+	// passed counts the scouts that have been served ahead of the pace, since one was refused.
 	passed int
 }
 
@@ -125,6 +125,7 @@ func (r *Refusals) Refused(v *facet.Values, s *Streak, a *Refusal) (rekeyed bool
 	case open != 0 && min(left, a.Wait) > placeholder && max(left, a.Wait) > 2*min(left, a.Wait)+wobble:
 		r.Scores[r.Scores.blame(open)].raise(established) // One limit does not name two such waits at once.
 	case a.Scout:
+		s.passed = 0
 		for f := range open.Facets() {
 			r.Scores[f] = min(r.Scores[f], 0)
 			r.Scores[f].lower(continuation, likely)
@@ -133,7 +134,7 @@ func (r *Refusals) Refused(v *facet.Values, s *Streak, a *Refusal) (rekeyed bool
 		r.Scores[before.First()].lower(conflict, 0) // We cannot have spent a budget of its own.
 	}
 	if s.heard == 0 || s.ended && a.Sent > s.heard {
-		*s = Streak{sent: a.Sent, heard: a.Heard}
+		*s = Streak{sent: a.Sent, heard: a.Heard, passed: s.passed}
 	} else {
 		s.tested |= differ
 	}

@@ -278,21 +278,22 @@ func (w *weighing) divide(suspects, key facet.Set, current *fit) {
 	scores[facet.Route] = w.route.score
 	f := scores.blame(suspects)
 	score, weight, c := w.score(f), conflict, current.conflict
-	fine := w.fit(key|f.Set(), 0)
-	if fine.explains() && (c != nil || w.s.Scout) {
+	switch fine := w.fit(key|f.Set(), 0); {
+	case c != nil && c.partition != w.s.partition:
+		weight = certain
+	case fine.explains() && (c != nil || w.s.Scout):
 		weight = explained
 		if c != nil && c.countsDown(w.s) && !facet.Minor.Has(f) {
 			*score = max(*score, 0)
 		}
-	}
-	if c != nil && c.partition != w.s.partition {
-		weight = certain
-	} else if fine.baffled(f) && !w.s.Scout {
-		// It casts doubt and no more, and cannot call for more scouts once one has been refused.
-		if weight = min(weight, max(-*score, 0)); w.refuted.Has(f) {
-			*score = max(*score, likely)
-			return
-		}
+	case !fine.baffled(f):
+	case w.s.Scout:
+		weight = 1
+	case w.refuted.Has(f):
+		*score = max(*score, likely) // It casts doubt, but is not worth another scout.
+		return
+	default:
+		weight = min(weight, max(-*score, 0)) // It casts doubt, and no more.
 	}
 	score.raise(weight)
 }
