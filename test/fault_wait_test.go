@@ -105,7 +105,7 @@ func TestFaultHerd(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const herd, wait = 50, 20 * time.Second
 		s := serveFunc(t, func(n int, _ *http.Request) reply {
-			if n == 0 || n > herd {
+			if n < herd || n >= 2*herd {
 				return reply{}
 			}
 			r := refuse("20")
@@ -113,15 +113,15 @@ func TestFaultHerd(t *testing.T) {
 			return r
 		})
 		client := s.client()
-		fetch(t.Context(), client, thingsURL).wantOK(t, 0)
+		fetchInTurn(t, client, herd) // This ends the slow start.
 
 		refused := launchMany(t.Context(), client, herd)
 		time.Sleep(2 * time.Second)
 		fetch(t.Context(), client, thingsURL+"?bystander").want(t, http.StatusOK)
 		wantAllOK(t, refused())
 
-		s.wantRequests(t, 2+2*herd)
-		for _, a := range s.seen()[1+herd:] {
+		s.wantRequests(t, 1+3*herd)
+		for _, a := range s.seen()[2*herd:] {
 			wantBetween(t, "the pause before "+a.URL.String(), a.at-time.Second, wait+1, wait+wait/10)
 		}
 	})

@@ -73,8 +73,8 @@ func TestFailuresAtRandomAreNoLimit(t *testing.T) {
 				}
 				slices.Sort(times)
 				slices.Sort(needless)
-				wantEqual(t, "the median job's losses that a retry would have saved", needless[len(needless)/2], 0)
-				wantBetween(t, "the median job's time", times[len(times)/2], 0, most)
+				wantBetween(t, "the worst job's losses that three retries would have saved", needless[len(needless)-1], -pages, 0)
+				wantBetween(t, "the slowest job's time", times[len(times)-1], 0, most)
 			})
 		}
 	}

@@ -58,7 +58,9 @@ func (h *History) Down() bool { return h.down.Load() }
 // Allowed enters a success.
 func (h *History) Allowed() {
 	if h.forbidden.Load() != 1 || h.down.Load() { // Storing is dear where many cores read.
-		h.down.Store(false)
+		if h.down.Swap(false) {
+			h.debt.Store(0) // The host is back.
+		}
 		h.forbidden.Store(1)
 	}
 }

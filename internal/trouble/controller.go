@@ -143,10 +143,16 @@ const (
 	inLine Standing = iota
 	scouting
 	yielding
+	bypassing
 )
+
+// scouts reports whether a request goes while others are held.
+func (s Standing) scouts() bool { return s == scouting || s == bypassing }
 
 func (c *Controller) standing(r *Request, now instant.Time) Standing {
 	switch p := c.pause; {
+	case p != nil && !p.spread && r.Route != p.first.Route && !c.limits(now) && !c.suspects.has(r.Target):
+		return bypassing // So far only one route has failed.
 	case p != nil && p.probes == 0 && p.stated.Sub(p.first.Heard) <= placeholder:
 		// It is about to be probed anyway.
 	case r.Stranger:
@@ -155,8 +161,8 @@ func (c *Controller) standing(r *Request, now instant.Time) Standing {
 	case c.suspects.has(r.Target) && p.probes == 0:
 	case c.suspects.has(r.Target):
 		return yielding // As a probe it may fail for reasons of its own, so others go first.
-	case p.pages == 1 && p.probes > 1 && p.stated == 0, !p.spread && r.Route != p.first.Route:
-		return scouting // So far only one page or route has failed.
+	case p.pages == 1 && p.probes > 1 && p.stated == 0:
+		return scouting // So far only one page has failed.
 	}
 	return inLine
 }
@@ -165,9 +171,11 @@ func (c *Controller) standing(r *Request, now instant.Time) Standing {
 func (c *Controller) Hold(r *Request, now instant.Time) (gate.Hold, Standing) {
 	h, standing := c.hold(now), c.standing(r, now)
 	switch {
+	case standing == bypassing && c.pause.stated == 0:
+		h = gate.Hold{}
 	case standing == yielding && c.pause.next.Add(time.Millisecond) > h.Wake:
 		h = c.pause.hold(time.Millisecond, now)
-	case standing == scouting && (h.Cause == gate.Paused || h.Cause == gate.Spaced):
+	case standing.scouts() && (h.Cause == gate.Paused || h.Cause == gate.Spaced):
 		// The answers that are on their way may tell as much at no risk.
 		var wake instant.Time
 		if c.scouts > 0 || c.pause != nil && c.flying > 0 {
@@ -229,7 +237,7 @@ func (c *Controller) Send(r *Request, now instant.Time) Attempt {
 	a := Attempt{Sent: now, Flying: c.flying + 1, epoch: c.epoch}
 	if !c.Calm(now) {
 		h := c.hold(now)
-		if a.Scout = (h.Cause == gate.Paused || h.Cause == gate.Spaced) && c.standing(r, now) == scouting; a.Scout {
+		if a.Scout = (h.Cause == gate.Paused || h.Cause == gate.Spaced) && c.standing(r, now).scouts(); a.Scout {
 			c.scouts++
 		} else if c.pause == nil {
 			c.pace.take(r.Weight, now)
@@ -315,6 +323,9 @@ func (c *Controller) serve(a *Answer) {
 // own reports whether a failure is its page's own, and so says nothing of the host.
 func (c *Controller) own(a *Answer) bool {
 	strikes, alone := c.suspects.accuse(a)
+	if c.suspects.row > manyPages && strikes <= 1 {
+		return false
+	}
 	if c.limits(a.Heard) {
 		return strikes >= 2*brokenStrikes // Under a limit, any request can be unlucky a few times.
 	}

@@ -73,10 +73,10 @@ func (p *pause) fail(a *Answer, share float64, gap time.Duration) {
 		gap = 0 // The host knows best, until its word has failed often.
 	case length < shortGaps:
 		gap = max(instant.Scale(length, share), gap, laterGap)
-	case length < shortGaps+longestGap || a.Symptom == Refused:
+	case a.Symptom == Refused:
 		gap = longestGap
 	default:
-		gap = patience - length
+		gap = min(longestGap, patience-length)
 	}
 	p.heed(a, gap)
 }

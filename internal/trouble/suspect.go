@@ -10,6 +10,8 @@ type suspects struct {
 	byID map[digest.ID]suspect
 	// served is when the latest request to be served had left.
 	served instant.Time
+	// row counts the pages that have failed since a request was served.
+	row int
 }
 
 type suspect struct {
@@ -29,7 +31,7 @@ func (s *suspects) has(t Target) bool {
 
 // clear enters a success, and returns the strikes that its page had.
 func (s *suspects) clear(a *Answer) (strikes int) {
-	if s.served = max(s.served, a.Sent); len(s.byID) > 0 {
+	if s.served, s.row = max(s.served, a.Sent), 0; len(s.byID) > 0 {
 		strikes = s.byID[a.Page].strikes
 		delete(s.byID, a.Page)
 		delete(s.byID, a.Route)
@@ -50,6 +52,9 @@ func (s *suspects) accuse(a *Answer) (strikes int, alone bool) {
 		e, known := s.byID[id]
 		if known && s.served >= e.failed {
 			e.strikes, alone = e.strikes+1, true
+		}
+		if id == a.Page && (!known || s.served >= e.failed) {
+			s.row++
 		}
 		e.failed = a.Heard
 		s.byID[id], strikes = e, max(strikes, e.strikes)

@@ -9,8 +9,11 @@ func (c *Controller) reopen(served *Answer) {
 	switch took := p.first.Sent.Sub(r.began); {
 	case served.Scout:
 		// One page: the host was never closed to others, so the run goes on.
-		if c.start = (slowStart{room: 1}); p.probes > 0 {
+		if p.probes > 0 {
 			c.broken = p.first.Symptom
+		}
+		if p.pages > 1 || p.first.Symptom == Refused {
+			c.start = slowStart{room: 1}
 		}
 		return
 	case c.chance(p, now):
