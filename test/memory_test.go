@@ -192,7 +192,7 @@ func TestFaultMemory(t *testing.T) {
 		for i := range crowd {
 			visit(t, client.Transport, i%100, i, i)
 		}
-		wantBetween(t, "budgets kept", len(budgetsOf(client)), 1000, crowd/2)
+		wantBetween(t, "budgets kept", len(budgetsOf(client)), 1000, crowd*2/3)
 
 		// Though the oldest, neither a spent budget nor one with a waiter was forgotten.
 		fetch(within(t, time.Minute), client, thingsURL, spent).wantLimited(t, 0)

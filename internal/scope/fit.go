@@ -10,6 +10,8 @@ type fit struct {
 	short bool
 	// falls is set if the count has gone down as they explain, and sharply if by just one request or two.
 	falls, sharply bool
+	// whole is set if the group's requests account for all that is in use.
+	whole bool
 	// seen is set if the group has any answer.
 	seen bool
 	// differ are the facets in which the answer differs from those that it was compared with.
@@ -61,7 +63,7 @@ func compare(s *Sample, group []*Sample, unseen, dear int64) (f fit) {
 	}
 	f.short = float64(fell) > slack
 	f.falls = f.explains() && fell > 0
-	f.sharply = f.falls && between <= 2
+	f.sharply, f.whole = f.falls && between <= 2, s.used == int64(len(group))+1
 	return f
 }
 

@@ -20,6 +20,8 @@ type Refusals struct {
 	// the same time.
 	told  []facet.Values
 	until instant.Time
+	// refusing is set from a refusal until any request is served.
+	refusing bool
 }
 
 // A Streak is the refusals that one such budget has given since it last served a request.
@@ -130,7 +132,12 @@ func (r *Refusals) Refused(v *facet.Values, s *Streak, a *Refusal) (rekeyed bool
 			r.Scores[f] = min(r.Scores[f], 0)
 			r.Scores[f].lower(continuation, likely)
 		}
-	case !a.Served && !a.Again && before != 0 && a.Wait <= longWait:
+	case a.Again && s.ended && a.Wait > wobble:
+		// It has waited in vain while others were served, so what seemed to be shared may not be.
+		for f := range r.Scores {
+			r.Scores[f] = max(r.Scores[f], -continuation)
+		}
+	case !a.Served && !a.Again && r.refusing && before != 0 && a.Wait <= longWait:
 		r.Scores[before.First()].lower(conflict, 0) // We cannot have spent a budget of its own.
 	}
 	if s.heard == 0 || s.ended && a.Sent > s.heard {
@@ -138,7 +145,7 @@ func (r *Refusals) Refused(v *facet.Values, s *Streak, a *Refusal) (rekeyed bool
 	} else {
 		s.tested |= differ
 	}
-	if a.General {
+	if r.refusing = true; a.General {
 		s.tested = facet.All
 	}
 	s.Witness, s.until, s.repeated = *v, max(s.until, a.Heard.Add(a.Wait)), a.Again && a.Wait > placeholder
@@ -169,7 +176,7 @@ func (r *Refusals) Reach(v *facet.Values, a *Refusal) facet.Set {
 // Served enters a success, which is evidence if it was a scout's. burst is the most that its budget has
 // served at once. It reports whether budgets have other IDs from now on.
 func (r *Refusals) Served(v *facet.Values, s *Streak, scout bool, burst int, sent, now instant.Time) (rekeyed bool) {
-	if r.told = nil; s.heard == 0 || s.ended && !scout {
+	if r.told, r.refusing = nil, false; s.heard == 0 || s.ended && !scout {
 		return false
 	}
 	before, open, paced := r.Scores.Divides(), r.untested(v, s, now), s.ended

@@ -40,7 +40,7 @@ func (k *Kind) Weigh(s *Sample, flights Flights) Change {
 	if k.Lead != k || k.uniform(s) {
 		return Unchanged
 	}
-	w := weighing{Kind: k, s: s}
+	w := weighing{Kind: k, s: new(*s)} // The copy keeps s off the heap where there is nothing to weigh.
 	w.survey(flights)
 	before, was := k.Scores, w.route
 	w.weigh()
@@ -251,7 +251,7 @@ func (w *weighing) share(f facet.Facet, coarse, fine *fit) {
 	switch w.counted = true; {
 	case !coarse.sharply && *score <= likely:
 		weight = 1
-	case fine.seen || f == facet.Route:
+	case fine.seen || coarse.sharply && coarse.whole || f == facet.Route:
 		weight *= 2 // It is no budget that was part spent. A route has few answers to be judged by.
 	}
 	score.lower(weight, proved)

@@ -101,8 +101,9 @@ type Controller struct {
 	served int
 	down   bool
 	run    run
-	// reopened is when the last pause ended that was no matter of chance.
+	// reopened is when the last pause ended that was no matter of chance, and trigger the page that began it.
 	reopened instant.Time
+	trigger  digest.ID
 	// burst is the longest run that no pace held, or 0 before the first outage.
 	burst int
 	// doubted is the share that was thought to fail by chance, until a limit was guessed.
@@ -323,6 +324,9 @@ func (c *Controller) serve(a *Answer) {
 // own reports whether a failure is its page's own, and so says nothing of the host.
 func (c *Controller) own(a *Answer) bool {
 	strikes, alone := c.suspects.accuse(a)
+	if strikes > 1 && a.Page == c.trigger {
+		c.pace, c.burst, c.trigger = pace{}, 0, 0 // The verdict rested on a page that never passes.
+	}
 	if c.suspects.row > manyPages && strikes <= 1 {
 		return false
 	}
