@@ -142,7 +142,7 @@ func (r *Refusals) Refused(v *facet.Values, s *Streak, a *Refusal) (rekeyed bool
 	}
 	if s.heard == 0 || s.ended && a.Sent > s.heard {
 		*s = Streak{sent: a.Sent, heard: a.Heard, passed: s.passed}
-	} else {
+	} else if !a.Again && !s.repeated {
 		s.tested |= differ
 	}
 	if r.refusing = true; a.General {
