@@ -118,5 +118,6 @@ func (r *reported) replay(d *draw, s *scope.Sample) {
 		a.Refusal = new(dialect.Refusal)
 	}
 	d.close()
+	d.vouch(s.Remaining)
 	d.budget.ledger.Hear(&d.receipt, &a)
 }

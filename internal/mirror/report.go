@@ -91,6 +91,7 @@ func (s *State) enter(a *answer, k *scope.Kind, bucket *dialect.Bucket) {
 	}
 	for i := range a.draws {
 		if d := &a.draws[i]; d.budget != nil && d.budget.kind == k {
+			sample.Known = d.budget.heard != 0
 			sample.Scout = d.scouted() && (bucket.Remaining > 0 || d.past.Sure > a.now)
 			d.refute(a)
 		}
@@ -116,6 +117,7 @@ func (s *State) enter(a *answer, k *scope.Kind, bucket *dialect.Bucket) {
 	}) {
 		a.explained, a.proved = true, a.proved || b.ledger.Served()
 	}
+	d.vouch(bucket.Remaining)
 	d.budget, b.witness, b.heard, b.missed, b.dormant, b.assured = nil, a.facets, a.now, 0, false, 0
 	b.partition = bucket.Partition
 	r.flows = r.flows || b.ledger.Flows() && k.Unit == dialect.Requests

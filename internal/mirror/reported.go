@@ -2,6 +2,7 @@ package mirror
 
 import (
 	"iter"
+	"math"
 	"time"
 
 	"github.com/politely-go/politely/internal/digest"
@@ -46,6 +47,9 @@ type budget struct {
 	borrowed int64
 	// recalled are the requests that it was restored with, of which the kind has no answers.
 	recalled []facet.Values
+	// foreign is what sent was after the last request that was not surely its own, and vouched how many of
+	// its requests the witness's answer has taken into account. While that is less, the count is a guess.
+	foreign, vouched int64
 
 	// missed counts the answers in a row that should have reported it and did not. dormant is set once
 	// they have shown that its ledger is out of date.
@@ -113,8 +117,9 @@ func (r *reported) judge(q *query) (contact digest.ID) {
 	return r.visit(q, func(b *budget, relation scope.Relation) {
 		d := q.demand(b.kind.Unit)
 		h := r.hold(b, &d, q.Now)
-		if relation == scope.Untested && q.Refusals > 0 {
-			relation = scope.Likely // It cannot afford to be wrong again.
+		// One that has been refused cannot afford to be wrong again.
+		if relation == scope.Untested && q.Refusals > 0 || relation == scope.Own && b.vouched < b.foreign {
+			relation = scope.Likely
 		}
 		q.Face(b.id)
 		q.stands(r.epoch + digest.ID(relation))
@@ -187,6 +192,9 @@ func (t *Ticket) open(b *budget, relation scope.Relation) *draw {
 	if b.sent, b.charged = b.sent+1, max(b.charged, t.sent); relation == scope.Untested {
 		b.testing++
 	}
+	if relation != scope.Own {
+		b.foreign = b.sent
+	}
 	return &t.draws[len(t.draws)-1]
 }
 
@@ -212,6 +220,14 @@ func (d *draw) close() {
 	}
 	if d.borrows {
 		d.budget.borrowed--
+	}
+}
+
+// vouch notes that the draw's answer is the latest. One that finds nothing left holds for its own request,
+// whatever others were charged.
+func (d *draw) vouch(remaining int64) {
+	if d.budget.vouched = d.after + 1; remaining == 0 {
+		d.budget.vouched = math.MaxInt64
 	}
 }
 

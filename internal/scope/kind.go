@@ -45,6 +45,9 @@ type Kind struct {
 	// noise counts down the answers since requests that were alike conflicted, as they do when several
 	// nodes count. Until then a conflict divides nothing.
 	noise int
+	// disputed counts down the answers since a conflict that no new key has resolved. Until then
+	// nothing is proved to be shared.
+	disputed int
 	// counted is set once one count has continued another.
 	counted bool
 }
@@ -125,6 +128,9 @@ func (k *Kind) Relate(v, witness *facet.Values) Relation {
 	}
 	if differ&facet.Endpoint != 0 {
 		relation = min(relation, k.membership(v), k.membership(witness))
+	}
+	if differ != 0 && k.disputed > 0 {
+		return min(relation, Likely)
 	}
 	return relation
 }

@@ -39,15 +39,15 @@ type Streak struct {
 	passed int
 }
 
-// A Refusal is one that no reported budget accounts for.
+// A Refusal is what one shows of who shares in it.
 type Refusal struct {
 	Sent, Heard instant.Time
 	Wait        time.Duration
 	// Scout is set if the request went while others were held, and Again if it had been refused before.
 	Scout, Again bool
 	// Served is set if its budget has served a request. General is set if the server says that the
-	// refusal is for every route.
-	Served, General bool
+	// refusal is for every route, and Divided if reported budgets have shown that routes differ.
+	Served, General, Divided bool
 }
 
 const (
@@ -158,7 +158,7 @@ func (r *Refusals) Refused(v *facet.Values, s *Streak, a *Refusal) (rekeyed bool
 // the same far time, and none is served meanwhile, the server has said that it means every route.
 func (r *Refusals) Reach(v *facet.Values, a *Refusal) facet.Set {
 	const anywhere = facet.Endpoint | facet.Minor
-	if until := a.Heard.Add(a.Wait); a.Wait > longWait && !a.Again && r.count(v, facet.Route) <= 1 {
+	if until := a.Heard.Add(a.Wait); a.Wait > longWait && !a.Again && !a.Divided && r.Scores[facet.Route] <= 0 && r.count(v, facet.Route) <= 1 {
 		if len(r.told) > 0 && (until.Sub(r.until).Abs() > wobble || v.Differ(&r.told[0])&^anywhere != 0) {
 			r.told = nil
 		}

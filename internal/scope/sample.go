@@ -24,6 +24,8 @@ type Sample struct {
 	Refused, Free bool
 	// Scout is set if the request went although its budget had no room.
 	Scout bool
+	// Known is set if its budget has been answered before, perhaps too long ago to be among the samples.
+	Known bool
 	// Budget is filled in by [Kind.Observe].
 	Budget digest.ID
 

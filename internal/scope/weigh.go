@@ -99,7 +99,7 @@ func (k *Kind) conclude(v *facet.Values, scores *Scores, was, is route) (c Chang
 		k.setRoute(v, is)
 	}
 	if divides := k.Scores.Divides(); divides != k.divides || is.pool != was.pool {
-		k.divides = divides
+		k.divides, k.disputed = divides, 0
 		return Rekeyed
 	}
 	for f, score := range k.Scores {
@@ -191,8 +191,12 @@ const noiseMemory = 32
 func (w *weighing) weigh() {
 	key := w.divides | facet.Class.Set() | otherPool
 	current := w.fit(key, 0)
+	current.short = current.short && (current.seen || !w.s.Known)
 	if w.noise = max(w.noise-1, 0); current.conflict != nil && w.fit(facet.All, 0).conflict != nil {
 		w.noise = noiseMemory
+	}
+	if w.disputed = max(w.disputed-1, 0); current.conflict != nil {
+		w.disputed = noiseMemory
 	}
 	var suspects facet.Set
 	for f := range (w.varied &^ facet.Class.Set() &^ otherPool).Facets() {

@@ -14,7 +14,7 @@ const (
 	// firstRoom is how many may be in flight at first. Few jobs have more workers.
 	firstRoom = 16
 	// doubling is how long a host has to refuse the requests in flight, before as many again follow.
-	doubling = 500 * time.Millisecond
+	doubling = 250 * time.Millisecond
 )
 
 // pass enters a success.
