@@ -154,7 +154,7 @@ func TestRequestFailsUnsentOnlyOnItsOwnBudget(t *testing.T) {
 					return answer
 				}).client(politely.WithMaxWait(time.Minute))
 
-				job := make([]int, 3*parts)
+				job, unsent := make([]int, 3*parts), make([]bool, 3*parts)
 				for i := range job {
 					job[i] = d.IntN(parts)
 				}
@@ -164,15 +164,16 @@ func TestRequestFailsUnsentOnlyOnItsOwnBudget(t *testing.T) {
 						for i := worker; i < len(job); i += n {
 							req := by.request(context.WithValue(t.Context(), partKey{}, job[i]), word(job[i]), i)
 							e, limited := errors.AsType[*politely.RateLimitError](do(client, req).err)
-							mu.Lock()
-							if room := left[job[i]]; limited && e.StatusCode == 0 && room > 0 {
-								t.Errorf("request %d failed unsent with %d left: %v", i, room, e)
-							}
-							mu.Unlock()
+							unsent[i] = limited && e.StatusCode == 0
 						}
 					})
 				}
 				workers.Wait()
+				for i, part := range job {
+					if unsent[i] && left[part] > 0 {
+						t.Errorf("request %d failed unsent, and its budget ended with %d left", i, left[part])
+					}
+				}
 			})
 		}
 	}

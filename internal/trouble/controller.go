@@ -324,7 +324,7 @@ func (c *Controller) serve(a *Answer) {
 // own reports whether a failure is its page's own, and so says nothing of the host.
 func (c *Controller) own(a *Answer) bool {
 	strikes, alone := c.suspects.accuse(a)
-	if strikes > 1 && a.Page == c.trigger {
+	if strikes > 1 && a.Page == c.trigger && c.run.served >= fewRequests {
 		c.pace, c.burst, c.trigger = pace{}, 0, 0 // The verdict rested on a page that never passes.
 	}
 	if c.suspects.row > manyPages && strikes <= 1 {

@@ -1,6 +1,8 @@
 package trouble
 
 import (
+	"maps"
+
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/instant"
 )
@@ -37,6 +39,11 @@ func (s *suspects) clear(a *Answer) (strikes int) {
 		delete(s.byID, a.Route)
 	}
 	return strikes
+}
+
+// acquit drops the suspects that have no strikes, but for one page, since the host was to blame.
+func (s *suspects) acquit(but digest.ID) {
+	maps.DeleteFunc(s.byID, func(id digest.ID, e suspect) bool { return e.strikes == 0 && id != but })
 }
 
 // accuse enters a failure. It returns the most strikes that its page or its route has, and whether

@@ -38,6 +38,7 @@ func (c *Controller) reopen(served *Answer) {
 		c.pace.measure(&r, p, c.burst, c.reopened, served.Sent)
 		c.doubtChance()
 	}
+	c.suspects.acquit(p.first.Page)
 	c.reopened, c.trigger = served.Sent, p.first.Page
 	c.run, c.start = run{began: served.Sent}, slowStart{room: 1, cautious: p.first.Symptom == Refused && c.alarm.usual == 0}
 }
