@@ -60,7 +60,7 @@ func (b *Budget) measure(r *Receipt, a *refill.Answer, took int64) {
 	case took > 0 && !r.Stated:
 		f.push(took)
 	case f.At == 0 || r.Stated:
-	case fell < 0 && fewest >= 1, (r.Beyond || r.Telling) && !b.Flows():
+	case fell < 0 && fewest >= 1, (r.Beyond || r.Telling && fell != 1) && !b.Flows():
 		// It refilled in between.
 	case fewest < 1 && (fell == 1 || fell == -1) && f.Recent[0] == 0:
 		f.push(1) // They were in flight together, and in either order one took just that.

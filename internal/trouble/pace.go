@@ -26,7 +26,8 @@ type pace struct {
 
 const (
 	// A pause that is longer than shortBan is no matter of one token.
-	shortBan = 5 * time.Second
+	// One that is longer than longBan is no matter of unlucky probes.
+	shortBan, longBan = 5 * time.Second, 20 * time.Second
 	// fewRequests are too few to measure a rate by.
 	fewRequests = 4
 	// wide is the ratio of edge to safe from which a bracket is halved, and not climbed.
@@ -75,7 +76,7 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	} else {
 		edge = p.level()
 	}
-	p.tally(r, z, safe*(n-1)/n)
+	p.tally(r, z, safe)
 
 	switch {
 	case p.window.fits(r.served, burst, gap > 0 && z.closed() > shortBan, reopened):
@@ -99,6 +100,9 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	// much longer than the run that it rests on.
 	cost := max(reopened.Sub(z.first.Sent).Seconds()*safe, 10)
 	length := min(max(4*cost/math.Log(edge/safe), 30), max(10*cost, 500), 10+6*n)
+	if n < fewRequests && z.first.Wait == 0 {
+		length = 2 + n // A few unlucky probes look the same.
+	}
 	if edge > wide*safe && z.closed() > shortBan {
 		// That was a long window, or a ban by a short one. A burst at a pace in between tells which.
 		safe = math.Sqrt(safe * edge)
@@ -112,7 +116,10 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 // tally counts a run and its pause against the best so far.
 func (p *pace) tally(r *run, z *pause, throughput float64) {
 	p.served, p.failed, p.pauses = p.served+r.served, p.failed+z.failed+z.probes, p.pauses+1
-	if throughput > p.best || z.closed() > shortBan {
+	if z.closed() > 0 {
+		throughput *= 1 - 1/float64(max(r.served, 1)) // Its first request was paid for by the pause before.
+	}
+	if throughput > p.best || z.first.Wait > shortBan || z.closed() > longBan {
 		p.best, p.served, p.failed, p.pauses = throughput, 0, 0, 0
 	}
 }
@@ -124,5 +131,5 @@ func (p *pace) share() float64 { return float64(p.failed) / float64(p.failed+p.s
 // about as many fail as were thought to by chance.
 func (p *pace) futile(chance float64) bool {
 	const enough = 3
-	return p.pauses >= enough && (p.safe < p.best/2 || chance > 0 && p.share() > max(chance, someChance)/2)
+	return p.safe < p.best/4 || p.pauses >= enough && (p.safe < p.best/2 || chance > 0 && p.share() > max(chance, someChance)/2)
 }
