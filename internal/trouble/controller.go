@@ -108,8 +108,8 @@ type Controller struct {
 	burst int
 	// doubted is the share that was thought to fail by chance, until a limit was guessed.
 	doubted float64
-	// flaky is set once slowing down has not helped.
-	flaky bool
+	// flaky is positive once slowing down has not helped; see trustedChance.
+	flaky int
 	// epoch counts the times that the controller has acted. An attempt from before tells nothing of that.
 	epoch int
 
@@ -276,7 +276,8 @@ func (c *Controller) Settle(a *Answer) Cause {
 		c.pause = nil // Nobody has probed for so long that this is another matter.
 	}
 	c.symptom = a.Symptom
-	troubled := !c.own(a) && c.fail(a)
+	own := c.own(a)
+	troubled := !own && c.fail(a)
 	switch {
 	case c.down || c.pause != nil && c.pause.hopeless(a.Heard):
 		return Down
@@ -284,7 +285,7 @@ func (c *Controller) Settle(a *Answer) Cause {
 		return Unproven
 	case troubled:
 		return Paused
-	case c.luck.explains(a.Earlier + 1):
+	case c.luck.explains(a.Earlier+1) || !own && c.reopened != 0:
 		return Chance
 	case c.served < fewRequests:
 		return Unproven
@@ -295,6 +296,11 @@ func (c *Controller) Settle(a *Answer) Cause {
 func (c *Controller) serve(a *Answer) {
 	least, _ := c.symptom.traits()
 	c.alarm.pass(least)
+	if c.flaky > 0 && c.alarm.usual > muchChance {
+		if c.flaky--; c.flaky == 0 {
+			c.alarm.usual = 0
+		}
+	}
 	if strikes := c.suspects.clear(a); strikes > 1 || strikes > 0 && c.broken == Broken {
 		c.broken = 0 // What looked broken has passed.
 	}
@@ -330,7 +336,7 @@ func (c *Controller) own(a *Answer) bool {
 	if c.suspects.row > manyPages && strikes <= 1 {
 		return false
 	}
-	if c.limits(a.Heard) {
+	if c.limits(a.Heard) || c.flaky > 0 {
 		return strikes >= 2*brokenStrikes // Under a limit, any request can be unlucky a few times.
 	}
 	if strikes >= brokenStrikes && c.burst == 0 || strikes > 0 && a.Symptom == Broken {

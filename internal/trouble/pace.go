@@ -16,12 +16,18 @@ type pace struct {
 	next instant.Time
 	// memory is how long it outlives its last use.
 	memory time.Duration
+	// wait is what the last pause was stated to last.
+	wait time.Duration
 	// sustained is the latest rate that has lasted for more than a burst.
 	sustained float64
 	// best is the highest throughput of a run and its pause, since the last long pause. After it, served
 	// and failed count the answers, and pauses the pauses.
 	best                   float64
 	served, failed, pauses int
+	// strikes counts the pauses in a row that closed nothing, and came below the pace that was safe
+	// one pause earlier.
+	strikes int
+	earlier float64
 }
 
 const (
@@ -30,6 +36,8 @@ const (
 	shortBan, longBan = 5 * time.Second, 20 * time.Second
 	// fewRequests are too few to measure a rate by.
 	fewRequests = 4
+	// enough is how many pauses it takes to judge a pace by.
+	enough = 3
 	// wide is the ratio of edge to safe from which a bracket is halved, and not climbed.
 	wide = 16
 )
@@ -76,7 +84,13 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	} else {
 		edge = p.level()
 	}
-	p.tally(r, z, safe)
+	p.tally(r, z, burst, safe*(n-1)/n, edge)
+
+	if wait := z.first.Wait; wait > shortBan && wait == p.wait && r.served >= burst && float64(burst)/wait.Seconds() < edge {
+		// A wait that is always the same is the length of a window, and not what is left of one.
+		safe = max(safe, float64(burst)/(wait+placeholder/2).Seconds())
+	}
+	p.wait = z.first.Wait
 
 	switch {
 	case p.window.fits(r.served, burst, gap > 0 && z.closed() > shortBan, reopened):
@@ -100,7 +114,7 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	// much longer than the run that it rests on.
 	cost := max(reopened.Sub(z.first.Sent).Seconds()*safe, 10)
 	length := min(max(4*cost/math.Log(edge/safe), 30), max(10*cost, 500), 10+6*n)
-	if n < fewRequests && z.first.Wait == 0 {
+	if n < fewRequests && z.first.Wait == 0 && gap > 0 && safe < p.safe/4 {
 		length = 2 + n // A few unlucky probes look the same.
 	}
 	if edge > wide*safe && z.closed() > shortBan {
@@ -113,11 +127,14 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	p.take(1, reopened)
 }
 
-// tally counts a run and its pause against the best so far.
-func (p *pace) tally(r *run, z *pause, throughput float64) {
+// tally counts a run and its pause against the best so far. edge is the pace at which it ended.
+func (p *pace) tally(r *run, z *pause, burst int, throughput, edge float64) {
 	p.served, p.failed, p.pauses = p.served+r.served, p.failed+z.failed+z.probes, p.pauses+1
-	if z.closed() > 0 {
-		throughput *= 1 - 1/float64(max(r.served, 1)) // Its first request was paid for by the pause before.
+	if p.strikes++; z.closed() > 0 || edge >= p.earlier {
+		p.strikes = 0
+	}
+	if p.earlier = p.safe; z.closed() > 0 && r.served <= burst {
+		throughput = 0 // A lump may have come at just the right time.
 	}
 	if throughput > p.best || z.first.Wait > shortBan || z.closed() > longBan {
 		p.best, p.served, p.failed, p.pauses = throughput, 0, 0, 0
@@ -130,6 +147,5 @@ func (p *pace) share() float64 { return float64(p.failed) / float64(p.failed+p.s
 // futile reports whether slowing down has not helped against brief pauses: the pace has been halved, or
 // about as many fail as were thought to by chance.
 func (p *pace) futile(chance float64) bool {
-	const enough = 3
-	return p.safe < p.best/4 || p.pauses >= enough && (p.safe < p.best/2 || chance > 0 && p.share() > max(chance, someChance)/2)
+	return p.pauses >= enough && (p.safe < p.best/2 || chance > 0 && p.share() > max(chance, someChance)/2)
 }

@@ -24,6 +24,8 @@ func (c *Controller) reopen(served *Answer) {
 	case c.pace.holds(p.first.Heard):
 		if c.pace.measure(&r, p, c.burst, c.reopened, served.Sent); c.pace.futile(c.doubted) {
 			c.undo(c.pace.share())
+		} else if c.pace.strikes >= enough {
+			c.pace = pace{} // It keeps falling, and is better measured anew.
 		}
 	case p.first.Crowded || p.excess() && c.width.novel(&p.first):
 		// A cap: only the excess failed, at a number in flight that is new.
@@ -46,20 +48,24 @@ func (c *Controller) reopen(served *Answer) {
 // someChance is the share of failures from which chance is believed only once slowing down has not helped.
 const someChance = 0.1
 
+// A share above muchChance is more often a limit that was undone in error, so it is believed for
+// trustedChance successes only.
+const muchChance, trustedChance = 0.3, 100
+
 // chance reports whether the failures of a pause are a few among many successes.
 func (c *Controller) chance(p *pause, now instant.Time) bool {
 	few := p.closed() == 0 && c.run.served >= 5*p.failed && p.failed <= p.passed/2+1
 	if p.mild && c.broken == Broken && p.closed() < placeholder {
 		return true
 	}
-	return few && !c.limits(now) && !p.first.Crowded && !p.first.Explained && (c.alarm.usual < someChance || c.flaky || p.mild)
+	return few && !c.limits(now) && !p.first.Crowded && !p.first.Explained && (c.alarm.usual < someChance || c.flaky > 0 || p.mild)
 }
 
 // doubtChance puts down to a limit what was taken for chance. A limit that is a little exceeded looks the same.
-func (c *Controller) doubtChance() { c.doubted, c.alarm.usual, c.flaky = c.alarm.usual, 0, false }
+func (c *Controller) doubtChance() { c.doubted, c.alarm.usual, c.flaky = c.alarm.usual, 0, 0 }
 
 // undo drops the limits that have not helped. The share that failed in spite of them fails by chance.
 func (c *Controller) undo(share float64) {
 	c.alarm.allow(max(share, c.doubted))
-	c.pace, c.width.climb, c.burst, c.doubted, c.flaky = pace{}, climb{}, 0, 0, true
+	c.pace, c.width.climb, c.burst, c.doubted, c.flaky = pace{}, climb{}, 0, 0, trustedChance
 }
