@@ -108,8 +108,7 @@ type Controller struct {
 	burst int
 	// doubted is the share that was thought to fail by chance, until a limit was guessed.
 	doubted float64
-	// flaky is positive once slowing down has not helped; see trustedChance.
-	flaky int
+	undo    undo
 	// epoch counts the times that the controller has acted. An attempt from before tells nothing of that.
 	epoch int
 
@@ -268,6 +267,9 @@ func (c *Controller) Leave(a *Attempt) {
 // Settle enters an answer. If that is a failure, it returns what to put it down to.
 func (c *Controller) Settle(a *Answer) Cause {
 	a.Flying = max(a.Flying, c.flying)
+	if c.onTrial(a.Heard) && c.undo.fails(a) {
+		c.alarm.usual, c.broken = 0, 0
+	}
 	if a.Symptom == 0 {
 		c.serve(a)
 		return Unproven
@@ -296,12 +298,7 @@ func (c *Controller) Settle(a *Answer) Cause {
 func (c *Controller) serve(a *Answer) {
 	least, _ := c.symptom.traits()
 	c.alarm.pass(least)
-	if c.flaky > 0 && c.alarm.usual > muchChance {
-		if c.flaky--; c.flaky == 0 {
-			c.alarm.usual = 0
-		}
-	}
-	if strikes := c.suspects.clear(a); strikes > 1 || strikes > 0 && c.broken == Broken {
+	if strikes := c.suspects.clear(a); max(strikes, a.Earlier-1) > 1 || strikes > 0 && c.broken == Broken {
 		c.broken = 0 // What looked broken has passed.
 	}
 	c.start.pass()
@@ -333,10 +330,10 @@ func (c *Controller) own(a *Answer) bool {
 	if strikes > 1 && a.Page == c.trigger && c.run.served >= fewRequests {
 		c.pace, c.burst, c.trigger = pace{}, 0, 0 // The verdict rested on a page that never passes.
 	}
-	if c.suspects.row > manyPages && strikes <= 1 {
+	if c.suspects.row > manyPages && strikes <= 1 || c.onTrial(a.Heard) {
 		return false
 	}
-	if c.limits(a.Heard) || c.flaky > 0 {
+	if c.limits(a.Heard) || c.undo.holds(a.Heard) {
 		return strikes >= 2*brokenStrikes // Under a limit, any request can be unlucky a few times.
 	}
 	if strikes >= brokenStrikes && c.burst == 0 || strikes > 0 && a.Symptom == Broken {
@@ -387,7 +384,7 @@ func (c *Controller) fail(a *Answer) (troubled bool) {
 		if w := &c.width; w.holds(now) && w.strikes >= futileCuts {
 			// If most were served meanwhile it is chance, and otherwise a rate.
 			if w.abandon(); w.between > 3*w.strikes && c.doubted > 0 {
-				c.undo(w.strikes / (w.strikes + w.between))
+				c.speedUp(w.strikes/(w.strikes+w.between), now)
 			}
 		}
 		c.open(a, gap)

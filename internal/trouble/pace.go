@@ -28,6 +28,8 @@ type pace struct {
 	// one pause earlier.
 	strikes int
 	earlier float64
+	// fallen is by what factor it has been cut in a row, on the evidence of a few requests each time.
+	fallen float64
 }
 
 const (
@@ -38,6 +40,8 @@ const (
 	fewRequests = 4
 	// enough is how many pauses it takes to judge a pace by.
 	enough = 3
+	// steep is more than a limit makes a pace fall. A few unlucky probes do.
+	steep = 3
 	// wide is the ratio of edge to safe from which a bracket is halved, and not climbed.
 	wide = 16
 )
@@ -114,8 +118,10 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	// much longer than the run that it rests on.
 	cost := max(reopened.Sub(z.first.Sent).Seconds()*safe, 10)
 	length := min(max(4*cost/math.Log(edge/safe), 30), max(10*cost, 500), 10+6*n)
-	if n < fewRequests && z.first.Wait == 0 && gap > 0 && safe < p.safe/4 {
-		length = 2 + n // A few unlucky probes look the same.
+	if fall := p.safe / safe; z.first.Wait == 0 && n < 2*fewRequests && fall > 1.25 {
+		p.fallen = max(p.fallen, 1) * fall
+	} else {
+		p.fallen = 0
 	}
 	if edge > wide*safe && z.closed() > shortBan {
 		// That was a long window, or a ban by a short one. A burst at a pace in between tells which.

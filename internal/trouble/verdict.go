@@ -22,15 +22,18 @@ func (c *Controller) reopen(served *Answer) {
 		return
 	case p.first.Explained:
 	case c.pace.holds(p.first.Heard):
-		if c.pace.measure(&r, p, c.burst, c.reopened, served.Sent); c.pace.futile(c.doubted) {
-			c.undo(c.pace.share())
-		} else if c.pace.strikes >= enough {
-			c.pace = pace{} // It keeps falling, and is better measured anew.
+		switch c.pace.measure(&r, p, c.burst, c.reopened, served.Sent); {
+		case c.pace.futile(c.doubted) && (!c.undo.refuted || c.pace.share() < muchChance):
+			c.speedUp(c.pace.share(), now)
+		case c.pace.fallen > steep && !c.undo.refuted:
+			c.speedUp(mostUsual, now)
+		case c.pace.fallen > steep || c.pace.strikes >= enough || c.pace.futile(c.doubted):
+			c.pace = pace{} // It keeps sinking, and is better measured anew.
 		}
 	case p.first.Crowded || p.excess() && c.width.novel(&p.first):
 		// A cap: only the excess failed, at a number in flight that is new.
 		c.width.guess(&p.first, now)
-		c.doubtChance()
+		c.doubtChance(now)
 	case c.burst == 0 || r.served >= 50 && r.served >= 20*(p.failed+r.failed) && p.closed() < took/8:
 		// An outage, for all we know: it is the first, or cheaper to sit out again than to pace for.
 		c.burst = max(r.served, 1)
@@ -38,7 +41,7 @@ func (c *Controller) reopen(served *Answer) {
 		// A rate: it has come again.
 		c.burst = max(c.burst, r.served)
 		c.pace.measure(&r, p, c.burst, c.reopened, served.Sent)
-		c.doubtChance()
+		c.doubtChance(now)
 	}
 	c.suspects.acquit(p.first.Page)
 	c.reopened, c.trigger = served.Sent, p.first.Page
@@ -48,24 +51,29 @@ func (c *Controller) reopen(served *Answer) {
 // someChance is the share of failures from which chance is believed only once slowing down has not helped.
 const someChance = 0.1
 
-// A share above muchChance is more often a limit that was undone in error, so it is believed for
-// trustedChance successes only.
-const muchChance, trustedChance = 0.3, 100
-
 // chance reports whether the failures of a pause are a few among many successes.
 func (c *Controller) chance(p *pause, now instant.Time) bool {
 	few := p.closed() == 0 && c.run.served >= 5*p.failed && p.failed <= p.passed/2+1
-	if p.mild && c.broken == Broken && p.closed() < placeholder {
+	if p.mild && c.broken == Broken && p.closed() < placeholder || c.onTrial(now) && p.closed() < longBan {
 		return true
 	}
-	return few && !c.limits(now) && !p.first.Crowded && !p.first.Explained && (c.alarm.usual < someChance || c.flaky > 0 || p.mild)
+	return few && !c.limits(now) && !p.first.Crowded && !p.first.Explained && (c.alarm.usual < someChance || c.undo.holds(now) || p.mild)
 }
 
 // doubtChance puts down to a limit what was taken for chance. A limit that is a little exceeded looks the same.
-func (c *Controller) doubtChance() { c.doubted, c.alarm.usual, c.flaky = c.alarm.usual, 0, 0 }
+func (c *Controller) doubtChance(now instant.Time) {
+	c.undo = undo{refuted: c.undo.refuted || c.onTrial(now)}
+	c.doubted, c.alarm.usual = c.alarm.usual, 0
+}
 
-// undo drops the limits that have not helped. The share that failed in spite of them fails by chance.
-func (c *Controller) undo(share float64) {
+// speedUp drops the limits that have not helped. The share that failed in spite of them fails by chance.
+func (c *Controller) speedUp(share float64, now instant.Time) {
 	c.alarm.allow(max(share, c.doubted))
-	c.pace, c.width.climb, c.burst, c.doubted, c.flaky = pace{}, climb{}, 0, 0, trustedChance
+	c.undo.start(c.pace.edge, now)
+	c.pace, c.width.climb, c.burst, c.doubted = pace{}, climb{}, 0, 0
+}
+
+// onTrial reports whether an undo explains so many failures that it has to prove itself.
+func (c *Controller) onTrial(now instant.Time) bool {
+	return c.undo.holds(now) && c.alarm.usual > muchChance
 }
