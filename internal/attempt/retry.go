@@ -23,8 +23,10 @@ func (c *Call) decide(res *result, s *schedule) *retry {
 		}
 		c.tell(Refused, res, time.Time{})
 	}
-	// A pause spaces out its own retries, and those of a flaky host mostly succeed.
-	onCredit := res.symptom != 0 && (res.cause == trouble.Paused || res.cause == trouble.Chance)
+	// The retry budget is for a host that may be down. One that has been serving gets a pause if it is.
+	// It also bounds what is spent on pages that are broken.
+	broken := res.cause == trouble.Page && res.symptom == trouble.Broken
+	onCredit := res.symptom != 0 && res.cause != trouble.Unproven && res.cause != trouble.Down && !broken
 	if res.cause == trouble.Down && res.symptom != 0 {
 		c.Budgets.History.Foreclose()
 	}

@@ -28,8 +28,9 @@ type pace struct {
 	// one pause earlier.
 	strikes int
 	earlier float64
-	// fallen is by what factor it has been cut in a row, on the evidence of a few requests each time.
-	fallen float64
+	// measured is the latest rate that was found safe, and fallen the factor by which that has been cut
+	// in a row, on the evidence of a few requests each time.
+	measured, fallen float64
 }
 
 const (
@@ -118,12 +119,12 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	// much longer than the run that it rests on.
 	cost := max(reopened.Sub(z.first.Sent).Seconds()*safe, 10)
 	length := min(max(4*cost/math.Log(edge/safe), 30), max(10*cost, 500), 10+6*n)
-	if fall := p.safe / safe; z.first.Wait == 0 && n < 2*fewRequests && fall > 1.25 {
+	if fall := p.measured / safe; z.first.Wait == 0 && n < 2*fewRequests && fall > 1.25 {
 		p.fallen = max(p.fallen, 1) * fall
 	} else {
 		p.fallen = 0
 	}
-	if edge > wide*safe && z.closed() > shortBan {
+	if p.measured = safe; edge > wide*safe && z.closed() > shortBan {
 		// That was a long window, or a ban by a short one. A burst at a pace in between tells which.
 		safe = math.Sqrt(safe * edge)
 		length = 2 * n * math.Log2(edge/safe)

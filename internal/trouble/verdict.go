@@ -63,7 +63,7 @@ func (c *Controller) chance(p *pause, now instant.Time) bool {
 // doubtChance puts down to a limit what was taken for chance. A limit that is a little exceeded looks the same.
 func (c *Controller) doubtChance(now instant.Time) {
 	c.undo = undo{refuted: c.undo.refuted || c.onTrial(now)}
-	c.doubted, c.alarm.usual = c.alarm.usual, 0
+	c.doubted, c.alarm.usual = min(c.alarm.usual, muchChance), 0
 }
 
 // speedUp drops the limits that have not helped. The share that failed in spite of them fails by chance.
