@@ -10,6 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/hashicorp/go-retryablehttp"
@@ -30,12 +31,15 @@ func retrying(base http.RoundTripper) *http.Client {
 // takes at most twice as long.
 func besideRetrying(t *testing.T, name string, host func(*testing.T) *stub, job func(*testing.T, *http.Client) time.Duration) {
 	t.Helper()
-	var plain time.Duration
-	bubble(t, name+", plainly", func(t *testing.T) { plain = job(t, retrying(host(t))) })
-	bubble(t, name, func(t *testing.T) {
-		ours := job(t, host(t).client())
+	t.Run(name, func(t *testing.T) {
+		const runs = 5 // Jitter and the order of workers differ from one to the next.
+		var plain, ours time.Duration
+		synctest.Test(t, func(t *testing.T) { plain = job(t, retrying(host(t))) })
+		for range runs {
+			synctest.Test(t, func(t *testing.T) { ours += job(t, host(t).client()) / runs })
+		}
 		t.Logf("%v, beside %v", ours, plain)
-		wantBetween(t, "the time", ours, 0, 2*plain)
+		wantBetween(t, "the mean time", ours, 0, 2*plain)
 	})
 }
 

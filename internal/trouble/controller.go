@@ -104,8 +104,8 @@ type Controller struct {
 	// reopened is when the last pause ended that was no matter of chance, and trigger the page that began it.
 	reopened instant.Time
 	trigger  digest.ID
-	// burst is the longest run that no pace held, or 0 before the first outage.
-	burst int
+	// burst is the longest run that no pace held, or 0 before the first of the outages.
+	burst, outages int
 	// doubted is the share that was thought to fail by chance, until a limit was guessed.
 	doubted float64
 	undo    undo

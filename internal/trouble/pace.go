@@ -91,9 +91,9 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	}
 	p.tally(r, z, burst, safe*(n-1)/n, edge)
 
-	if wait := z.first.Wait; wait > shortBan && wait == p.wait && r.served >= burst && float64(burst)/wait.Seconds() < edge {
+	if wait := z.first.Wait; wait > shortBan && wait == p.wait && n >= fewRequests {
 		// A wait that is always the same is the length of a window, and not what is left of one.
-		safe = max(safe, float64(burst)/(wait+placeholder/2).Seconds())
+		safe = max(safe, min(float64(burst)/(wait+placeholder/2).Seconds(), edge/1.05))
 	}
 	p.wait = z.first.Wait
 

@@ -34,9 +34,11 @@ func (c *Controller) reopen(served *Answer) {
 		// A cap: only the excess failed, at a number in flight that is new.
 		c.width.guess(&p.first, now)
 		c.doubtChance(now)
-	case c.burst == 0 || r.served >= 50 && r.served >= 20*(p.failed+r.failed) && p.closed() < took/8:
-		// An outage, for all we know: it is the first, or cheaper to sit out again than to pace for.
-		c.burst = max(r.served, 1)
+	case c.burst == 0, c.outages == 1 && r.served >= 20 && p.closed() < took/4,
+		r.served >= 50 && r.served >= 20*(p.failed+r.failed) && p.closed() < took/8:
+		// An outage, for all we know: it is the first, the second and brief, or cheaper to sit out again
+		// than to pace for.
+		c.burst, c.outages = max(r.served, 1), c.outages+1
 	default:
 		// A rate: it has come again.
 		c.burst = max(c.burst, r.served)
