@@ -80,7 +80,7 @@ const (
 
 var reasons = [...]Reason{
 	gate.Spent: ReasonSpent, gate.Paused: ReasonPaused, gate.Crowded: ReasonConcurrency,
-	gate.Contact: ReasonFirstContact, gate.Spaced: ReasonSpacing,
+	gate.Contact: ReasonFirstContact, gate.Starting: ReasonFirstContact, gate.Spaced: ReasonSpacing,
 }
 
 func (t *Transport) emit(ctx context.Context, e Event) {

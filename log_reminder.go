@@ -65,7 +65,7 @@ func attrsOfBacklog(b pacer.Backlog) []slog.Attr {
 	attrs.add(budget.Name != "", slog.String("budget", budget.Name))
 	attrs.add(budget.Covers != "", slog.String("covers", budget.Covers))
 	attrs.add(budget.Limit > 0, slog.String("allows", inWords(budget.Bucket)))
-	if known := b.Cause != gate.Crowded && b.Cause != gate.Contact && b.Until > 0; known {
+	if known := b.Cause != gate.Crowded && !b.Cause.First() && b.Until > 0; known {
 		attrs = append(attrs, slog.String("left", human.Duration(b.Until)), slog.Time("until", time.Now().Add(b.Until).Round(time.Second)))
 	}
 	return attrs

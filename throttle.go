@@ -148,7 +148,7 @@ func WithLowPriorityReserve(share float64) Option {
 // default is 90 minutes, and 0 never waits for a budget.
 //
 // However short d is, a burst does not flood a host whose limit is unknown: eight requests go, and
-// the rest wait up to five seconds for the first answers.
+// the rest wait up to five seconds for the first answer.
 func WithMaxWait(d time.Duration) Option {
 	return func(c *config) {
 		c.reject("WithMaxWait", notNegative(d))

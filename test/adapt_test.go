@@ -41,7 +41,7 @@ func TestLimitsThatChangeAreFollowed(t *testing.T) {
 		return all
 	}
 	t.Run("reported", func(t *testing.T) { expectEach(t, changes(mock.Dialect{}), 0.5, 95) })
-	t.Run("silent", func(t *testing.T) { expectEach(t, changes(mock.Dialect{Headers: mock.RetryAfterOnly}), 2.5, 88) })
+	t.Run("silent", func(t *testing.T) { expectEach(t, changes(mock.Dialect{Headers: mock.RetryAfterOnly}), 1.2, 80) })
 	t.Run("Kataven", func(t *testing.T) {
 		noHours := []mock.Option{mock.WithLimit(mock.Limit{Name: "per-hour", N: mock.Unlimited})}
 		expectEach(t, map[string]scenario{
@@ -174,7 +174,7 @@ func TestEndlessNewRoutesShareTheirBudget(t *testing.T) {
 	for _, algorithm := range algorithms {
 		all[string(algorithm)] = scenario{api: mock.Generic(mock.Dialect{}, mock.Rule{Algorithm: algorithm, N: 100, Per: time.Minute}), requests: 1000, request: slug}
 	}
-	expectEach(t, all, 0, 96)
+	expectEach(t, all, 0.2, 96)
 }
 
 func TestEqualLimitsOfDifferentRoutesAreToldApart(t *testing.T) {

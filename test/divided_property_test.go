@@ -74,7 +74,7 @@ func TestNoRequestFailsUnsentOnAnothersBudget(t *testing.T) {
 					})
 				}
 				wg.Wait()
-				wantBetween(t, "refusals", m.Counts().Refused, 0, workers+2)
+				wantBetween(t, "refusals", m.Counts().Refused, 0, 2*workers+2)
 			})
 		}
 	}

@@ -176,7 +176,7 @@ func TestClientThatDoesNotWait(t *testing.T) {
 		wantBetween(t, "served", byStatus[http.StatusOK], 93, 100)
 	})
 
-	for trip, most := range map[time.Duration]time.Duration{time.Second: 2 * time.Second, time.Minute: 5 * time.Second} {
+	for trip, most := range map[time.Duration]time.Duration{time.Second: time.Second, time.Minute: 5 * time.Second} {
 		bubble(t, "loses nothing to a host with no limit that takes "+trip.String(), func(t *testing.T) {
 			for _, o := range launchMany(t.Context(), serve(t, reply{after: trip}).client(politely.WithMaxWait(0)), 300)() {
 				o.want(t, http.StatusOK).wantTook(t, trip, trip+most)

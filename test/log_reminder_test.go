@@ -31,7 +31,7 @@ func TestLogRemindsOfAHeldJob(t *testing.T) {
 	for want, limit := range map[string]politely.Limit{
 		`allows="100 requests a minute"`:  politely.TokenBucket(100, time.Minute, 20),
 		`allows="100 requests a day"`:     politely.FixedWindow(100, 24*time.Hour),
-		`allows="100 requests in 15 min"`:    politely.FixedWindow(100, 15*time.Minute),
+		`allows="100 requests in 15 min"`: politely.FixedWindow(100, 15*time.Minute),
 		`allows="100 requests a minute" `: politely.FixedWindow(1, 600*time.Millisecond),
 		`allows="2 in flight"` + "\n":     politely.Concurrent(2),
 	} {

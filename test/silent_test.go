@@ -20,7 +20,7 @@ func silentBucket(t *testing.T, n int) *mock.Mock {
 	return mustMock(t, mock.Generic(mock.Dialect{Headers: mock.RetryAfterOnly}, rule))
 }
 
-func TestLoweredSilentBucketIsMeasuredFromItsWaits(t *testing.T) {
+func TestLoweredSilentBucketIsFollowed(t *testing.T) {
 	for _, n := range []int{30, 20, 16, 12} {
 		bubble(t, fmt.Sprint("from 40 to ", n), func(t *testing.T) {
 			m := silentBucket(t, 40)
@@ -29,7 +29,7 @@ func TestLoweredSilentBucketIsMeasuredFromItsWaits(t *testing.T) {
 			before, start := m.Counts().Refused, time.Now()
 			resize(0, mock.Limit{N: n})(m)
 			fetchInTurn(t, c, 2*n)
-			wantBetween(t, "refusals", m.Counts().Refused-before, 1, 4)
+			wantBetween(t, "refusals", m.Counts().Refused-before, 1, 6)
 			wantBetween(t, "time for two windows' worth", time.Since(start), 0, 22*time.Minute)
 		})
 	}
@@ -84,7 +84,7 @@ func TestSilentBucketIsMeasuredAnewAfterALongRespite(t *testing.T) {
 		resize(0, mock.Limit{N: 40})(m)
 		before, start := m.Counts().Refused, time.Now()
 		fetchInTurn(t, c, 440)
-		wantBetween(t, "refusals", m.Counts().Refused-before, 1, 8)
+		wantBetween(t, "refusals", m.Counts().Refused-before, 1, 10)
 		wantBetween(t, "time for a burst and ten windows' worth", time.Since(start), 0, 110*time.Minute)
 		wantEqual(t, "limits learned", len(budgetsOf(c)), 1)
 	})

@@ -25,7 +25,7 @@ func (c *Call) decide(res *result, s *schedule) *retry {
 	}
 	// The retry budget is for a host that may be down. One that has been serving gets a pause if it is.
 	// It also bounds what is spent on pages that are broken.
-	broken := res.cause == trouble.Page && res.symptom == trouble.Broken
+	broken := res.cause == trouble.Page && (res.symptom == trouble.Broken || c.attempts > 1)
 	onCredit := res.symptom != 0 && res.cause != trouble.Unproven && res.cause != trouble.Down && !broken
 	if res.cause == trouble.Down && res.symptom != 0 {
 		c.Budgets.History.Foreclose()

@@ -45,12 +45,16 @@ type Cause uint8
 
 // The causes.
 const (
-	Spent   Cause = iota + 1 // a budget has no room
-	Paused                   // the server refused a request
-	Crowded                  // too many requests are in flight
-	Contact                  // the first request of its kind is unanswered
-	Spaced                   // requests are being spread out
+	Spent    Cause = iota + 1 // a budget has no room
+	Paused                    // the server refused a request
+	Crowded                   // too many requests are in flight
+	Contact                   // the first request of its kind is unanswered
+	Spaced                    // requests are being spread out
+	Starting                  // the host has yet to show that it takes so many at once
 )
+
+// First reports whether the wait is only for a host's first answers.
+func (c Cause) First() bool { return c == Contact || c == Starting }
 
 // A Hold is one gate's answer. The zero value is an open gate.
 type Hold struct {

@@ -135,6 +135,10 @@ func (b *Budget) refuse(r *Receipt, a *Answer, heard *refill.Answer) {
 		heard.Wait = length(a.Refusal.Wait)
 		f.Pause.Extend(heard.Wait, a.Jitter, a.Heard)
 		f.Told = heard.Wait
+	} else if a.Bucket.Reset.Stated() && heard.Reset.Late <= a.Heard && f.Strikes == 1 {
+		// The reset has just passed, so the server's limiter lags its clock by a little.
+		f.Pause.Extend(time.Second, 0, a.Heard)
+		f.Told = time.Second
 	}
 	if a.Apart {
 		f.Strikes = 1

@@ -98,7 +98,7 @@ func (p *Pacer) forecastLocked(r *mirror.Request, before []*mirror.Request) Fore
 	switch f.Until = max(f.Wait, f.Likely); {
 	case f.Wait > 0:
 		f.Sure = v.Wake <= v.Sure && f.Likely <= f.Wait
-	case f.Until == 0 || v.Cause == gate.Contact:
+	case f.Until == 0 || v.Cause.First():
 		f.Until = answerGuess
 	}
 	if i := slices.IndexFunc(own, func(st mirror.Status) bool { return labels(v.Label, &st) }); i >= 0 {

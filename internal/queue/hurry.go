@@ -24,7 +24,7 @@ func (q *Queue) check(b Budgets, w *Waiter, now instant.Time) gate.Verdict {
 	if !v.Soft || now < w.Impatient && v.Presumed <= w.Deadline {
 		return v
 	}
-	if now < w.Grace && awaitsContact(&v, now) {
+	if now < w.Grace && v.Cause == gate.Contact && awaitsContact(&v, now) {
 		if now >= q.rushEnds {
 			q.rushFrom, q.rushEnds = w.seq-1, now.Add(FirstAnswer)
 		}
@@ -38,7 +38,7 @@ func (q *Queue) check(b Budgets, w *Waiter, now instant.Time) gate.Verdict {
 
 // awaitsContact reports whether all that holds a request is a first one, whose answer may well show room.
 func awaitsContact(v *gate.Verdict, now instant.Time) bool {
-	return v.Cause == gate.Contact && v.Soft && v.Sure <= now
+	return v.Cause.First() && v.Soft && v.Sure <= now
 }
 
 // undecided reports whether w is queued, and only for a first answer.
@@ -47,4 +47,6 @@ func (w *Waiter) undecided(now instant.Time) bool {
 }
 
 // Restrained reports whether w has to wait for a first answer although it is impatient.
-func (w *Waiter) Restrained(now instant.Time) bool { return now < w.Grace && w.undecided(now) }
+func (w *Waiter) Restrained(now instant.Time) bool {
+	return now < w.Grace && w.undecided(now) && w.lane.held.Cause == gate.Contact
+}

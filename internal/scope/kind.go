@@ -42,7 +42,7 @@ type Kind struct {
 	alike int
 	// size is the most that a budget holds, and step the least that a request was seen to take.
 	size, step int64
-	// noise counts down the answers since requests that were alike conflicted, as they do when several
+	// noise counts down the answers that agree, since requests that were alike conflicted, as they do when several
 	// nodes count. Until then a conflict divides nothing.
 	noise int
 	// disputed counts down the answers since a conflict that no new key has resolved. Until then

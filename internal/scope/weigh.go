@@ -99,7 +99,10 @@ func (k *Kind) conclude(v *facet.Values, scores *Scores, was, is route) (c Chang
 		k.setRoute(v, is)
 	}
 	if divides := k.Scores.Divides(); divides != k.divides || is.pool != was.pool {
-		k.divides, k.disputed = divides, 0
+		if k.disputed = 0; k.divides&^divides != 0 {
+			k.disputed = noiseMemory // They seemed divided until now.
+		}
+		k.divides = divides
 		return Rekeyed
 	}
 	for f, score := range k.Scores {
@@ -195,8 +198,10 @@ func (w *weighing) weigh() {
 	if w.noise = max(w.noise-1, 0); current.conflict != nil && w.fit(facet.All, 0).conflict != nil {
 		w.noise = noiseMemory
 	}
-	if w.disputed = max(w.disputed-1, 0); current.conflict != nil {
+	if current.conflict != nil {
 		w.disputed = noiseMemory
+	} else if current.falls {
+		w.disputed = max(w.disputed-1, 0)
 	}
 	var suspects facet.Set
 	for f := range (w.varied &^ facet.Class.Set() &^ otherPool).Facets() {

@@ -196,9 +196,9 @@ func (c *Controller) hold(now instant.Time) gate.Hold {
 		return h
 	}
 	room, patience, next := c.start.room, doubling, instant.Time(0)
-	cause := gate.Contact
-	if c.epoch > 0 {
-		cause = gate.Crowded
+	cause := gate.Crowded
+	if c.epoch == 0 {
+		cause = gate.Starting
 	}
 	if c.start.cautious {
 		patience = c.overdue()
@@ -338,6 +338,9 @@ func (c *Controller) own(a *Answer) bool {
 	}
 	if strikes >= brokenStrikes && c.burst == 0 || strikes > 0 && a.Symptom == Broken {
 		c.broken = a.Symptom
+	}
+	if a.Symptom != Broken && c.suspects.row > 2 && !alone {
+		return false
 	}
 	if c.pause != nil {
 		return a.Symptom == c.broken && (strikes > 0 || a.Earlier > 0 && c.pause.pages < manyPages)

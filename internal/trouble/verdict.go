@@ -18,7 +18,11 @@ func (c *Controller) reopen(served *Answer) {
 		return
 	case c.chance(p, now):
 		// Chance: its neighbours passed.
-		c.alarm.allow(max(min(2*c.alarm.usual, 2*someChance), float64(r.failed+p.failed)/float64(r.served+r.failed+p.failed), 0.01))
+		share := float64(r.failed+p.failed) / float64(r.served+r.failed+p.failed)
+		if !c.undo.holds(now) && !p.mild {
+			share = min(share, muchChance)
+		}
+		c.alarm.allow(max(share, min(2*c.alarm.usual, 2*someChance), 0.01))
 		return
 	case p.first.Explained:
 	case c.pace.holds(p.first.Heard):
@@ -47,7 +51,7 @@ func (c *Controller) reopen(served *Answer) {
 	}
 	c.suspects.acquit(p.first.Page)
 	c.reopened, c.trigger = served.Sent, p.first.Page
-	c.run, c.start = run{began: served.Sent}, slowStart{room: 1, cautious: p.first.Symptom == Refused && c.alarm.usual == 0}
+	c.run, c.start = run{began: served.Sent}, slowStart{room: 1, cautious: p.first.Symptom == Refused && c.alarm.usual == 0 || c.width.fallen}
 }
 
 // someChance is the share of failures from which chance is believed only once slowing down has not helped.
@@ -59,7 +63,7 @@ func (c *Controller) chance(p *pause, now instant.Time) bool {
 	if p.mild && c.broken == Broken && p.closed() < placeholder || c.onTrial(now) && p.closed() < longBan {
 		return true
 	}
-	return few && !c.limits(now) && !p.first.Crowded && !p.first.Explained && (c.alarm.usual < someChance || c.undo.holds(now) || p.mild)
+	return few && !c.limits(now) && !c.width.fallen && !p.first.Crowded && !p.first.Explained && (c.alarm.usual < someChance || c.undo.holds(now) || p.mild)
 }
 
 // doubtChance puts down to a limit what was taken for chance. A limit that is a little exceeded looks the same.
@@ -72,7 +76,7 @@ func (c *Controller) doubtChance(now instant.Time) {
 func (c *Controller) speedUp(share float64, now instant.Time) {
 	c.alarm.allow(max(share, c.doubted))
 	c.undo.start(c.pace.edge, now)
-	c.pace, c.width.climb, c.burst, c.doubted = pace{}, climb{}, 0, 0
+	c.pace, c.width.climb, c.width.fallen, c.burst, c.doubted = pace{}, climb{}, false, 0, 0
 }
 
 // onTrial reports whether an undo explains so many failures that it has to prove itself.

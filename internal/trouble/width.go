@@ -19,6 +19,8 @@ type width struct {
 	strikes, between float64
 	// confirmed is set once it has held for long, and trouble has come just above it.
 	confirmed bool
+	// fallen is set from the end of a confirmed width until the next is found.
+	fallen bool
 }
 
 const (
@@ -52,7 +54,7 @@ func (w *width) novel(a *Answer) bool { return a.Flying > max(w.peak, 1) }
 func (w *width) guess(a *Answer, now instant.Time) {
 	edge := float64(a.Flying)
 	w.climb = climb{safe: max(math.Floor(edge/2), 1), edge: edge, length: 8 * edge, until: now.Add(widthMemory)}
-	w.strikes, w.between = 0, 0
+	w.strikes, w.between, w.fallen = 0, 0, false
 }
 
 // cut confirms the width by a failure, and reports whether cutting it seems to help. The next try for
@@ -73,7 +75,7 @@ func (w *width) cut(a *Answer, trip time.Duration) (helps bool) {
 // number in flight is new. Otherwise the same guess is not made again.
 func (w *width) abandon() {
 	if w.peak = 2 * int(w.edge+1); w.confirmed {
-		w.peak = 0
+		w.peak, w.fallen = 0, true
 	}
 	w.climb, w.above, w.confirmed = climb{}, 0, false
 }
