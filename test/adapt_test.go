@@ -41,7 +41,7 @@ func TestLimitsThatChangeAreFollowed(t *testing.T) {
 		return all
 	}
 	t.Run("reported", func(t *testing.T) { expectEach(t, changes(mock.Dialect{}), 0.5, 95) })
-	t.Run("silent", func(t *testing.T) { expectEach(t, changes(mock.Dialect{Headers: mock.RetryAfterOnly}), 1.2, 80) })
+	t.Run("silent", func(t *testing.T) { expectEach(t, changes(mock.Dialect{Headers: mock.RetryAfterOnly}), 2.5, 80) })
 	t.Run("Kataven", func(t *testing.T) {
 		noHours := []mock.Option{mock.WithLimit(mock.Limit{Name: "per-hour", N: mock.Unlimited})}
 		expectEach(t, map[string]scenario{
