@@ -22,8 +22,8 @@ func BenchmarkFleetOnRedis(b *testing.B) {
 		b.Run(fmt.Sprint("workers=", workers), func(b *testing.B) {
 			var was, is float64
 			for b.Loop() {
-				was += sharedRate(b, before, workers)
-				is += sharedRate(b, ours, workers)
+				was += sharedRate(b, "format 2", before, workers)
+				is += sharedRate(b, "this tree", ours, workers)
 			}
 			b.ReportMetric(was/float64(b.N), "format2-requests/s")
 			b.ReportMetric(is/float64(b.N), "requests/s")
@@ -35,7 +35,7 @@ func BenchmarkFleetOnRedis(b *testing.B) {
 var sharedResult = regexp.MustCompile(`([\d.]+) outages\s+([\d.]+) requests/s`)
 
 // sharedRate returns the requests a second that a build's clients reach.
-func sharedRate(b *testing.B, binary string, workers int) float64 {
+func sharedRate(b *testing.B, name, binary string, workers int) float64 {
 	b.Helper()
 	pattern := fmt.Sprintf("^BenchmarkSharedBudget$/^clients=32$/^workers=%d$", workers)
 	out, err := exec.CommandContext(b.Context(), binary, "-test.run=^$", "-test.benchtime=3s", "-test.bench="+pattern).CombinedOutput()
@@ -44,7 +44,7 @@ func sharedRate(b *testing.B, binary string, workers int) float64 {
 		b.Fatalf("run the benchmark: %v\n%s", err, out)
 	}
 	if string(found[1]) != "0" {
-		b.Logf("the store timed out %s times, so some requests were not shared:\n%s", found[1], out)
+		b.Logf("%s: the store timed out %s times, so some requests were not shared", name, found[1])
 	}
 	rate, err := strconv.ParseFloat(string(found[2]), 64)
 	if err != nil {
