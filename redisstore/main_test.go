@@ -115,7 +115,7 @@ func work(text string) error {
 func (o order) options() []politely.Option {
 	rdb := redis.NewClient(&redis.Options{Addr: o.Redis, ReadTimeout: o.Timeout})
 	if o.Master != "" {
-		rdb = redis.NewFailoverClient(&redis.FailoverOptions{MasterName: o.Master, SentinelAddrs: []string{o.Redis}})
+		rdb = redis.NewFailoverClient(&redis.FailoverOptions{MasterName: o.Master, SentinelAddrs: []string{o.Redis}, ReadTimeout: o.Timeout})
 	}
 	opts := []politely.Option{politely.WithStore(redisstore.New(rdb))}
 	if o.Window > 0 {

@@ -23,7 +23,7 @@ func testMishap(t *testing.T, prepare func(*testing.T, *order) (mishap func())) 
 		t.Run(s.name, func(t *testing.T) {
 			const each = 14
 			api := serve(t, s.headers)
-			o := order{URL: api.URL, Requests: each, Workers: workers, Window: s.declared}
+			o := order{URL: api.URL, Requests: each, Workers: workers, Window: s.declared, Timeout: unhurried}
 			mishap := prepare(t, &o)
 			f := launch(t, processes, o)
 			await(t, func() bool { return api.Counts().Accepted >= limit })
@@ -53,7 +53,7 @@ func TestEightProcessesDrawNoRefusalWhenRedisIsRolledBack(t *testing.T) {
 	testMishap(t, func(t *testing.T, o *order) func() {
 		t.Helper()
 		server := redistest.StartReal(t)
-		o.Redis, o.Timeout = server.Addr, unhurried
+		o.Redis = server.Addr
 		// The backup is from after one request.
 		first := *o
 		first.Requests = 1
