@@ -23,6 +23,7 @@ import (
 	"github.com/politely-go/politely/internal/queue"
 	"github.com/politely-go/politely/internal/request"
 	"github.com/politely-go/politely/internal/response"
+	"github.com/politely-go/politely/internal/trouble"
 )
 
 // A Loop sends the requests of one transport. Once filled in, it is safe for concurrent use.
@@ -200,7 +201,9 @@ func (c *Call) try(last *retry) (res result) {
 		c.counters.end(&res)
 		c.settle(ctx, &res)
 		if res.failed() {
-			res.cause = c.outcome.Cause
+			if res.cause = c.outcome.Cause; res.cause == trouble.Size {
+				res.refusal.Permanent = true
+			}
 		}
 		if res.forbidding {
 			c.Warn(errForbidding)
@@ -222,6 +225,9 @@ func (c *Call) try(last *retry) (res result) {
 	}
 	if c.Budgets.Limited() || c.outcome.Limits() || c.report.Partial != nil || c.report.Answer != nil {
 		c.Select()
+	}
+	if c.outcome.Meters() {
+		c.Measure()
 	}
 	return res
 }

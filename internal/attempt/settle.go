@@ -4,7 +4,9 @@ import (
 	"context"
 	"net/http"
 	"sync"
+	"sync/atomic"
 
+	"github.com/politely-go/politely/internal/llm"
 	"github.com/politely-go/politely/internal/pacer"
 	"github.com/politely-go/politely/internal/response"
 )
@@ -24,9 +26,11 @@ func (c *Call) settle(ctx context.Context, res *result) {
 	// A response that may be retried gives up its slot, which its own retry may need.
 	holds := c.waiter.Ticket.Slot && response.HasBody(res.resp) && res.resp.StatusCode < http.StatusInternalServerError &&
 		!c.report.Peeked && !res.failed()
-	news := c.enter(ctx, !holds)
-	if holds {
-		c.releaseLater(ctx, res.resp, news)
+	billed := c.Paced.Prompt != nil && response.HasBody(res.resp) && res.resp.StatusCode == http.StatusOK && !res.failed() &&
+		(c.outcome.Meters() || c.Budgets.Metered())
+	news := c.enter(ctx, !holds && !billed)
+	if holds || billed {
+		c.releaseLater(ctx, res.resp, billed, news)
 	} else {
 		c.tellLearned(news)
 	}
@@ -40,9 +44,14 @@ func (c *Call) enter(ctx context.Context, release bool) []pacer.Status {
 	return c.Budgets.Settle(ctx, &c.waiter, &c.outcome, release)
 }
 
-// releaseLater keeps the request's slot for as long as its response's body lasts.
-func (c *Call) releaseLater(ctx context.Context, resp *http.Response, news []pacer.Status) {
-	c.finishLater(ctx, resp, func() []pacer.Status { return append(news, c.Budgets.Release(ctx, &c.waiter)...) })
+// releaseLater keeps the request's slot for as long as its response's body lasts. If it is billed, the
+// usage is found in that as the caller reads.
+func (c *Call) releaseLater(ctx context.Context, resp *http.Response, billed bool, news []pacer.Status) {
+	var usage atomic.Pointer[llm.Usage] // The context may end in the middle of a read.
+	if usage.Store(new(llm.Usage)); billed {
+		resp.Body = llm.Watch(resp.Body, resp.Header, func(u llm.Usage) { usage.Store(&u) })
+	}
+	c.finishLater(ctx, resp, func() []pacer.Status { return append(news, c.Budgets.Release(ctx, &c.waiter, *usage.Load())...) })
 }
 
 // settleAfter settles the attempt once a, the body of resp, has given its budget or will not.
@@ -57,7 +66,7 @@ func (c *Call) settleAfter(ctx context.Context, a *response.Answer, resp *http.R
 		a.Drop()
 		news := settle()
 		if holds {
-			news = append(news, c.Budgets.Release(ctx, &c.waiter)...)
+			news = append(news, c.Budgets.Release(ctx, &c.waiter, llm.Usage{})...)
 		}
 		return news
 	})

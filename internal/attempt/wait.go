@@ -75,11 +75,16 @@ func (c *Call) wait(last *retry) (err error) {
 	if c.Budgets.Limited() {
 		c.Select()
 	}
+	if c.Budgets.Metered() {
+		c.Measure()
+	}
 	if c.Budgets.Try(&c.waiter, c.Selected()) {
 		return nil
 	}
 	// A limit may show while it waits, and with a store another process may have met one already.
-	c.Select()
+	if c.Select(); !c.Budgets.History.Served() {
+		c.Measure()
+	}
 	return c.awaitTurn(last)
 }
 

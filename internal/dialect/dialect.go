@@ -42,6 +42,9 @@ const (
 // A Moment is a time as the server stated it.
 type Moment = figure.Moment
 
+// InTokens reports whether a unit is tokens of a language model, of whichever kind.
+func InTokens(unit string) bool { return unit == Tokens || unit == InputTokens || unit == OutputTokens }
+
 // A Bucket is one budget as a response reports it.
 type Bucket struct {
 	// Name identifies the budget among those of one response, whatever its

@@ -2,6 +2,7 @@ package fleet
 
 import (
 	"github.com/politely-go/politely/internal/instant"
+	"github.com/politely-go/politely/internal/llm"
 	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/trouble"
 )
@@ -36,8 +37,14 @@ func Answer(grant uint64, r *mirror.Request, o *mirror.Outcome, ended bool) *Cha
 	return c
 }
 
-// Release returns the change that frees the slots of a request that was answered.
-func Release(grant uint64) *Change { return &Change{event: event{verb: release, grant: grant}} }
+// Release returns the change that frees the slots of a request that was answered, and enters its usage.
+func Release(grant uint64, usage llm.Usage) *Change {
+	c := &Change{event: event{verb: release, grant: grant}}
+	if usage != (llm.Usage{}) {
+		c.event.usage = &usage
+	}
+	return c
+}
 
 // Return returns the change that gives back n credits of a grant, which were never spent.
 func Return(grant uint64, n int) *Change {

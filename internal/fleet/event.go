@@ -2,6 +2,7 @@ package fleet
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/politely-go/politely/internal/declared"
@@ -9,6 +10,7 @@ import (
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/fleet/fact"
 	"github.com/politely-go/politely/internal/gate"
+	"github.com/politely-go/politely/internal/llm"
 	"github.com/politely-go/politely/internal/mirror"
 )
 
@@ -38,6 +40,8 @@ type event struct {
 	outcome            mirror.Outcome
 	known              bool
 	refusals, failures int
+	// usage is what the body of a request that is released said, or nil.
+	usage *llm.Usage
 }
 
 // MaxGrant is the most credits in a grant.
@@ -54,7 +58,21 @@ func (e *event) code(c *coder) {
 		bounded(c, &e.failures, 0, 1<<20)
 		codeOutcome(c, &e.outcome)
 		optional(c, &e.request, codeRequest)
+		optional(c, &e.usage, codeUsage)
 	})
+}
+
+func codeUsage(c *coder, u *llm.Usage) {
+	c.truths(&u.Known, &u.Overloaded)
+	bounded(c, &u.Input, 0, gate.MaxUnits)
+	bounded(c, &u.Output, 0, gate.MaxUnits)
+}
+
+func codePrompt(c *coder, p *llm.Prompt) {
+	c.truths(&p.NoOutput, &p.Stream)
+	bounded(c, &p.Text, 0, math.MaxInt32)
+	bounded(c, &p.Attachments, 0, math.MaxInt32)
+	bounded(c, &p.MaxOutput, 0, gate.MaxUnits)
 }
 
 func codeOutcome(c *coder, o *mirror.Outcome) {
@@ -121,6 +139,7 @@ func codeRequest(c *coder, r *mirror.Request) {
 		c.text(&cost.Unit)
 		bounded(c, &cost.N, 0, gate.MaxUnits)
 	})
+	optional(c, &r.Prompt, codePrompt)
 }
 
 func codePlan(c *coder, p *declared.Plan) {
@@ -164,5 +183,6 @@ func conceal(buckets []dialect.Bucket) []dialect.Bucket {
 
 // alike reports whether a credit that was taken for one request was charged as the other's would be.
 func alike(a, b *mirror.Request) bool {
-	return a.Facets.Equal(&b.Facets) && slices.Equal(a.Rules, b.Rules) && a.Key == b.Key && a.Group == b.Group && slices.Equal(a.Costs, b.Costs)
+	return a.Facets.Equal(&b.Facets) && slices.Equal(a.Rules, b.Rules) && a.Key == b.Key && a.Group == b.Group && slices.Equal(a.Costs, b.Costs) &&
+		(a.Prompt == nil) == (b.Prompt == nil)
 }

@@ -124,6 +124,9 @@ func (v *view) apply(m *member, e *event) (news []mirror.Status) {
 		news = v.settle(g, e)
 	case release:
 		if len(g.held) > 0 {
+			if e.usage != nil {
+				g.held[0].Usage = *e.usage
+			}
 			v.state.Release(g.held[0], v.now)
 			g.held = g.held[1:]
 		}

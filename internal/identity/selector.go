@@ -112,9 +112,28 @@ func selectBody(s Selection, r *http.Request) Selection {
 	if !form && !parts && media != "" && media != "text/plain" && !strings.HasSuffix(media, "json") {
 		return s
 	}
+	ReadBody(r, func(body io.Reader) {
+		text := bufio.NewReader(io.LimitReader(body, MaxSought))
+		switch first, _ := text.Peek(1); {
+		case parts:
+			s.readParts(multipart.NewReader(text, mediaParams["boundary"]))
+		case form && string(first) != "{":
+			s.readForm(text)
+		default:
+			s.readJSON(json.NewDecoder(text))
+		}
+	})
+	return s
+}
+
+// ReadBody shows read a copy of a request's body, if there is one to be had.
+func ReadBody(r *http.Request, read func(io.Reader)) {
+	if r.GetBody == nil || r.Body == nil || r.Body == http.NoBody {
+		return
+	}
 	body, err := r.GetBody()
 	if err != nil || body == nil {
-		return s
+		return
 	}
 	// Some SDKs' GetBody rewinds and returns the very reader of Body, which has to be rewound again.
 	defer func() {
@@ -123,17 +142,7 @@ func selectBody(s Selection, r *http.Request) Selection {
 			again.Close()
 		}
 	}()
-
-	text := bufio.NewReader(io.LimitReader(body, MaxSought))
-	switch first, _ := text.Peek(1); {
-	case parts:
-		s.readParts(multipart.NewReader(text, mediaParams["boundary"]))
-	case form && string(first) != "{":
-		s.readForm(text)
-	default:
-		s.readJSON(json.NewDecoder(text))
-	}
-	return s
+	read(body)
 }
 
 func (s *Selection) readJSON(d *json.Decoder) {

@@ -141,6 +141,7 @@ func (r *reported) restoreBudget(saved *fact.Budget, leads map[facet.Values]*sco
 	b := &budget{id: k.Budget(&witness), kind: k, ledger: ledger.Load(saved, &r.clock), witness: witness, heard: last.Heard, partition: saved.Partition}
 	b.recalled = slices.Clone(saved.Facets[:len(saved.Facets)-1])
 	put(&r.budgets, b.id, b)
+	r.metered = r.metered || dialect.InTokens(k.Unit)
 	if len(saved.Answers) == 0 {
 		return
 	}

@@ -114,7 +114,9 @@ func (s *State) settleHidden(a *answer) {
 		}
 		rekeyed = s.hidden.scope.Served(&a.facets, &b.streak, a.refusals.Scout || a.past, b.Burst(), a.sent, a.now)
 		b.Settle(&refusal)
-		s.failures.Settle(&failure)
+		if a.probing = r.Prompt != nil && r.Prompt.Stream && s.failures.Paused() != 0; !a.probing {
+			s.failures.Settle(&failure)
+		}
 	case a.Failure.Symptom != 0:
 		failure.Symptom, failure.Wait = a.Failure.Symptom, a.Failure.Wait
 		a.Cause = s.failures.Settle(&failure)

@@ -4,6 +4,7 @@
 // when all of their gates are open:
 //
 //	reported.go  a ledger for each budget that the server reports
+//	tokens.go    a book for each of those that counts tokens
 //	contact.go   first contact, while those are unknown
 //	pause.go     the waits that it has stated
 //	quota.go     the limits that it has stated without a count
@@ -23,6 +24,7 @@ import (
 	"github.com/politely-go/politely/internal/facet"
 	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/instant"
+	"github.com/politely-go/politely/internal/llm"
 	"github.com/politely-go/politely/internal/trouble"
 )
 
@@ -60,6 +62,8 @@ type Request struct {
 	// SelectorName names the field that gave the selector. It is never the user's text.
 	SelectorName string
 	Costs        []gate.Cost
+	// Prompt is nil unless the request is known to be a call to a language model.
+	Prompt *llm.Prompt
 	// Refusals is how often it has been refused, and Failures how often it has failed otherwise.
 	Refusals, Failures int
 	// Reserve is the share of each budget that it must leave unspent.
@@ -75,9 +79,12 @@ type Ticket struct {
 	// it does until the end of its response's body.
 	Slot    bool
 	Settled bool
+	// Usage is what the response's body said, for the caller to set before [State.Release].
+	Usage llm.Usage
 
 	facets facet.Values
 	costs  []gate.Cost
+	prompt *llm.Prompt
 	weight int64
 	sent   instant.Time
 	// after is how many answers had come when it left, and index its place among the flights.
@@ -87,19 +94,22 @@ type Ticket struct {
 	debits  []declared.Debit
 	draws   []draw
 	shares  []share
+	bills   []bill
 	contact digest.ID
 	// refusals and failures are its attempts under the controller of budget, and under the origin's.
 	budget             *hiddenBudget
 	refusals, failures trouble.Attempt
 	// past is set if it went past a quota that it was not known to draw on.
 	past bool
+	// probing is set if it is a stream whose end will tell whether the origin has recovered.
+	probing bool
 }
 
 // Reset readies a ticket for another request, and lets go of what it refers to.
 func (t *Ticket) Reset() {
 	clear(t.draws[:cap(t.draws)])
 	clear(t.shares[:cap(t.shares)])
-	t.Slot, t.costs, t.budget = false, nil, nil
+	t.Slot, t.costs, t.prompt, t.bills, t.budget = false, nil, nil, nil, nil
 }
 
 // demand returns what the ticket's request asks of a limit in a unit.
@@ -171,6 +181,7 @@ func (s *State) charge(q *query, t *Ticket, sent instant.Time) {
 	t.Key, t.Slot, t.Settled = q.Key, false, false
 	t.facets, t.costs, t.weight, t.sent, t.after = q.Facets, q.Costs, q.weight, sent, s.reported.answers
 	t.debits, t.draws, t.shares = t.debits[:0], t.draws[:0], t.shares[:0]
+	t.prompt, t.bills, t.Usage, t.probing = q.Prompt, nil, llm.Usage{}, false
 	t.index, s.flights = len(s.flights), append(s.flights, t)
 	if len(q.Rules) > 0 {
 		t.debits, t.Slot = s.declared.Charge(t.debits, q.Plan, &q.Caller, q.demand, s.coverage(q.Request, q.Now), q.Now)
@@ -204,6 +215,7 @@ func (s *State) land(t *Ticket) {
 func (s *State) Release(t *Ticket, now instant.Time) {
 	s.declared.Release(t.debits, now)
 	s.quotas.release(t, now)
+	s.closeBills(t, now)
 	if t.budget != nil {
 		t.budget.Leave(&t.refusals)
 		s.failures.Leave(&t.failures)

@@ -40,7 +40,9 @@ func (s *State) settleReported(a *answer) {
 		case telling:
 			s.omit(a, d, least)
 		default:
-			d.lose(a.now)
+			if d.lose(a.now); d.call != nil && a.Refusal != nil {
+				d.budget.book.Cancel(d.call)
+			}
 			d.refute(a)
 		}
 	}
@@ -117,9 +119,11 @@ func (s *State) enter(a *answer, k *scope.Kind, bucket *dialect.Bucket) {
 	}) {
 		a.explained, a.proved = true, a.proved || b.ledger.Served()
 	}
+	a.hearTokens(d, bucket)
 	d.vouch(bucket.Remaining)
 	d.budget, b.witness, b.heard, b.missed, b.dormant, b.assured = nil, a.facets, a.now, 0, false, 0
 	b.partition = bucket.Partition
+	r.metered = r.metered || dialect.InTokens(k.Unit)
 	r.flows = r.flows || b.ledger.Flows() && k.Unit == dialect.Requests
 	if news {
 		a.news = append(a.news, b.status(a.now))

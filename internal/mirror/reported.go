@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/politely-go/politely/internal/cost"
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/facet"
 	"github.com/politely-go/politely/internal/gate"
@@ -25,6 +26,8 @@ type reported struct {
 	trip    time.Duration
 	// flows is set once a budget of requests has been found to refill continuously.
 	flows bool
+	// metered is set once a budget in tokens has been reported.
+	metered bool
 	// epoch changes when requests that stood alike may no longer, so that they queue anew.
 	epoch digest.ID
 }
@@ -34,6 +37,8 @@ type budget struct {
 	id     digest.ID
 	kind   *scope.Kind
 	ledger *ledger.Budget
+	// book is nil until a request with a prompt draws on a budget in tokens.
+	book *cost.Book
 	// witness is the request that was answered on it last, at heard.
 	witness facet.Values
 	heard   instant.Time
@@ -43,8 +48,6 @@ type budget struct {
 	// are not known to draw on it.
 	sent, done, testing int64
 	charged             instant.Time
-	// borrowed counts the requests in flight that took credit which may turn out to be another budget's.
-	borrowed int64
 	// recalled are the requests that it was restored with, of which the kind has no answers.
 	recalled []facet.Values
 	// foreign is what sent was after the last request that was not surely its own, and vouched how many of
@@ -64,13 +67,12 @@ type budget struct {
 type draw struct {
 	budget   *budget
 	receipt  ledger.Receipt
+	call     *cost.Call
 	relation scope.Relation
 	// after is how many of the budget's requests were done when it left.
 	after int64
 	// past is the hold that it went past, if it was not known to be its own.
 	past gate.Hold
-	// borrows is set while it counts in the budget's borrowed.
-	borrows bool
 }
 
 // of yields the budgets that a request draws on, or may.
@@ -116,7 +118,7 @@ func (r *reported) visit(q *query, f func(*budget, scope.Relation)) (contact dig
 func (r *reported) judge(q *query) (contact digest.ID) {
 	return r.visit(q, func(b *budget, relation scope.Relation) {
 		d := q.demand(b.kind.Unit)
-		h := r.hold(b, &d, q.Now)
+		h := r.hold(b, q, &d)
 		// One that has been refused cannot afford to be wrong again.
 		if relation == scope.Untested && q.Refusals > 0 || relation == scope.Own && b.vouched < b.foreign {
 			relation = scope.Likely
@@ -126,11 +128,8 @@ func (r *reported) judge(q *query) (contact digest.ID) {
 		if h.Open() {
 			return
 		}
-		if relation == scope.Own && h.Cause == gate.Spent && h.Sure > 0 && b.borrowed > 0 {
-			h = gate.Awaiting(gate.Spent, min(h.Wake, r.overdue(b)), q.Now).Or(h) // Their answers may give it back.
-		}
 		switch {
-		case relation == scope.Own && q.Facets.Differ(&b.witness) == 0:
+		case relation == scope.Own && q.Facets.Differ(&b.witness) == 0 && q.Prompt == nil:
 			q.stands(q.Facets.Key(facet.All)) // The next witness may be another.
 		case relation == scope.Own:
 		case relation == scope.Likely || h.Cause == gate.Spaced:
@@ -147,12 +146,15 @@ func (r *reported) judge(q *query) (contact digest.ID) {
 
 // hold judges a request. While the budget goes unreported its ledger learns nothing, so the answers
 // that left it out come first, and beyond them a dormant one lets requests go one at a time.
-func (r *reported) hold(b *budget, d *gate.Demand, now instant.Time) gate.Hold {
+func (r *reported) hold(b *budget, q *query, d *gate.Demand) gate.Hold {
+	now := q.Now
 	switch {
 	case b.ledger.Ample(d, now), b.sent < b.assured, b.dormant && b.sent == b.done:
 		return gate.Hold{}
 	case b.dormant:
 		return gate.Precaution(gate.Spent, r.overdue(b), now)
+	case q.Prompt != nil && b.book.Known():
+		return b.holdPrompt(q.Prompt, d, now)
 	}
 	return b.ledger.Hold(d, now)
 }
@@ -169,8 +171,7 @@ func (r *reported) charge(q *query, t *Ticket) (contact digest.ID) {
 		}
 		d, draw := q.demand(b.kind.Unit), t.open(b, relation)
 		if relation != scope.Own {
-			draw.past = r.hold(b, &d, q.Now)
-			draw.borrow()
+			draw.past = r.hold(b, q, &d)
 		}
 		b.ledger.Charge(&draw.receipt, &d, q.Now)
 	})
@@ -195,31 +196,22 @@ func (t *Ticket) open(b *budget, relation scope.Relation) *draw {
 	if relation != scope.Own {
 		b.foreign = b.sent
 	}
-	return &t.draws[len(t.draws)-1]
+	d := &t.draws[len(t.draws)-1]
+	t.bill(d)
+	return d
 }
 
 // adopt charges a request that is in flight already.
 func (t *Ticket) adopt(b *budget, relation scope.Relation) *draw {
 	d, draw := t.demand(b.kind.Unit), t.open(b, relation)
 	b.ledger.Adopt(&draw.receipt, &d, t.sent)
-	draw.borrow()
 	return draw
-}
-
-// borrow notes whether the request has taken credit that is not known to be its own.
-func (d *draw) borrow() {
-	if d.borrows = d.relation != scope.Own && d.past.Open(); d.borrows {
-		d.budget.borrowed++
-	}
 }
 
 // close ends the flight of a draw, for the caller to tell the ledger how.
 func (d *draw) close() {
 	if d.budget.done++; d.relation == scope.Untested {
 		d.budget.testing--
-	}
-	if d.borrows {
-		d.budget.borrowed--
 	}
 }
 
@@ -235,7 +227,9 @@ func (d *draw) vouch(remaining int64) {
 func (d *draw) refund(now instant.Time) {
 	d.close()
 	d.budget.sent, d.budget.done = d.budget.sent-1, d.budget.done-1
-	d.budget.ledger.Refund(&d.receipt, now)
+	if d.budget.ledger.Refund(&d.receipt, now); d.call != nil {
+		d.budget.book.Cancel(d.call)
+	}
 }
 
 // lose ends a draw that brought no figures, and may have counted.

@@ -78,6 +78,7 @@ func (s *State) Settle(t *Ticket, o *Outcome, now instant.Time) []Status {
 	if r != nil {
 		// A selector may have been read only now, when the answer showed that it can matter.
 		t.facets, a.cached, s.limited = r.Facets, s.reported.stale(o, t.sent, now), s.limited || o.Limits()
+		t.prompt = r.Prompt
 		if r.SelectorName != "" {
 			s.selector = r.SelectorName
 		}
@@ -87,7 +88,7 @@ func (s *State) Settle(t *Ticket, o *Outcome, now instant.Time) []Status {
 	s.settleReported(&a)
 	// A gateway's error tells nothing of the server.
 	s.contacts.meet(t.contact, a.counted || !a.cached && (o.Served() || o.Refusal != nil), now)
-	if r != nil && !a.cached {
+	if r != nil && !a.cached && a.Cause != trouble.Size {
 		s.settleHidden(&a)
 	}
 

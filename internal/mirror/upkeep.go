@@ -175,7 +175,9 @@ func (s *State) Footprint() int {
 		n += int(unsafe.Sizeof(*m)) + m.Log.Footprint()
 	}
 	for _, b := range s.reported.budgets {
-		n += int(unsafe.Sizeof(*b)) + b.ledger.Footprint()
+		if n += int(unsafe.Sizeof(*b)) + b.ledger.Footprint(); b.book != nil {
+			n += b.book.Footprint()
+		}
 	}
 	for _, b := range s.hidden.budgets {
 		n += int(unsafe.Sizeof(*b)) + b.Footprint()

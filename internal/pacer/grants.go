@@ -121,6 +121,9 @@ func (g *grants) hear(o *mirror.Outcome) {
 
 // expect counts a request that has come.
 func (g *grants) expect(w *queue.Waiter, lane digest.ID, now instant.Time) {
+	if w.Request.Prompt != nil {
+		return // No two cost the same, so none can go on another's credit.
+	}
 	kind := kindOf(&w.Request, lane)
 	d := g.demands[kind]
 	if d == nil {
@@ -149,7 +152,7 @@ func (g *grants) expect(w *queue.Waiter, lane digest.ID, now instant.Time) {
 func (g *grants) spend(w *queue.Waiter, lane digest.ID, now instant.Time) bool {
 	d := g.demands[kindOf(&w.Request, lane)]
 	covers := func(paid, cost gate.Cost) bool { return paid.N >= cost.N }
-	if d == nil || d.left == 0 || now >= d.ends || w.Request.Refusals > 0 || !slices.EqualFunc(d.costs, w.Request.Costs, covers) {
+	if d == nil || d.left == 0 || now >= d.ends || w.Request.Refusals > 0 || w.Request.Prompt != nil || !slices.EqualFunc(d.costs, w.Request.Costs, covers) {
 		return false
 	}
 	d.left--

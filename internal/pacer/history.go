@@ -55,6 +55,9 @@ func (h *History) Foreclose() {
 // Down reports whether no request has succeeded since [History.Foreclose].
 func (h *History) Down() bool { return h.down.Load() }
 
+// Served reports whether any request has succeeded.
+func (h *History) Served() bool { return h.forbidden.Load() > 0 }
+
 // Allowed enters a success.
 func (h *History) Allowed() {
 	if h.forbidden.Load() != 1 || h.down.Load() { // Storing is dear where many cores read.

@@ -12,6 +12,7 @@ import (
 	"github.com/politely-go/politely/internal/fleet"
 	"github.com/politely-go/politely/internal/gate"
 	"github.com/politely-go/politely/internal/instant"
+	"github.com/politely-go/politely/internal/llm"
 	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/queue"
 )
@@ -28,9 +29,9 @@ type Pacer struct {
 	id    digest.ID
 	// users is far below 0 once the table has dropped it.
 	users atomic.Int32
-	// limited is set while the state says that the origin is.
-	limited atomic.Bool
-	wake    func()
+	// limited and metered are set while the state says that the origin is.
+	limited, metered atomic.Bool
+	wake             func()
 
 	mu          sync.Mutex
 	clock       clock
@@ -55,6 +56,9 @@ func (p *Pacer) now() instant.Time { return p.clock.now() }
 
 // Limited reports whether the origin has shown a limit.
 func (p *Pacer) Limited() bool { return p.limited.Load() }
+
+// Metered reports whether the origin is [mirror.State.Metered].
+func (p *Pacer) Metered() bool { return p.metered.Load() }
 
 // Shared reports whether the pacer's state is in a store.
 func (p *Pacer) Shared() bool { return p.replica != nil }
@@ -269,15 +273,21 @@ func (p *Pacer) noteLocked(s *mirror.State) {
 	if limited := s.Limited(); limited != p.limited.Load() {
 		p.limited.Store(limited)
 	}
+	if metered := s.Metered(); metered != p.metered.Load() {
+		p.metered.Store(metered)
+	}
 }
 
 // Release ends a settled request's time in flight. It returns the limits that were
 // learned since, and that Settle could not yet tell of.
-func (p *Pacer) Release(ctx context.Context, w *queue.Waiter) []Status {
+func (p *Pacer) Release(ctx context.Context, w *queue.Waiter, usage llm.Usage) []Status {
 	if p.replica != nil {
-		return p.submit(ctx, &change{Change: fleet.Release(w.Grant), ends: true})
+		return p.submit(ctx, &change{Change: fleet.Release(w.Grant, usage), ends: true})
 	}
-	p.Update(ctx, func(s *mirror.State, now instant.Time) { s.Release(&w.Ticket, now) })
+	p.Update(ctx, func(s *mirror.State, now instant.Time) {
+		w.Ticket.Usage = usage
+		s.Release(&w.Ticket, now)
+	})
 	return nil
 }
 

@@ -40,6 +40,7 @@ type Request struct {
 	key      string // from the user's function
 	shared   bool
 	selected bool
+	measured bool
 	recent   recentURL
 }
 
@@ -66,6 +67,7 @@ type Reader struct {
 // Read fills in r and paced from req, which has a URL. It fails only for a cost that is invalid.
 func (rd *Reader) Read(req *http.Request, controls *Controls, r *Request, paced *mirror.Request) (err error) {
 	r.HTTP, r.Controls, r.Paced, r.shared, r.selected = req, controls, paced, rd.Shared, false
+	r.measured, paced.Prompt = false, nil
 	r.recent.show(req.URL)
 	r.Site = rd.Sets.siteOf(req.URL, r.recent.origin)
 	r.Policy = rd.Policies.Of(req.URL, strayed(req))

@@ -81,6 +81,7 @@ const (
 	Chance                // bad luck, on a host where another try usually passes
 	Paused                // trouble that the controller is sitting out
 	Down                  // trouble that has outlasted its patience
+	Size                  // the request is larger than a whole budget, which is for the caller to find
 )
 
 // A Controller holds the requests that share in one kind of trouble. The zero value has seen none,
