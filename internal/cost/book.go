@@ -24,7 +24,8 @@ type Book struct {
 	limit, flow     float64
 	stated, longest time.Duration
 	// misses has a fading sum of each candidate's errors, and best is the candidate with the least.
-	misses [len(candidates)]float64
+	// refuted is added to each error of one that a refusal has contradicted, as headers alone may never do.
+	misses, refuted [len(candidates)]float64
 	best   int
 }
 
@@ -35,9 +36,9 @@ type Call struct {
 	stated int64
 	size
 	sent, heard instant.Time
-	// left and reset are what its headers said, if read is set.
-	left  float64
-	reset time.Duration
+	// left is what its headers found, if read is set, and full the latest that their reset can be, or 0.
+	left float64
+	full instant.Time
 	// unpaid is set if the server has not counted it.
 	read, unpaid, closed bool
 }
@@ -55,8 +56,8 @@ const (
 	maxCalls = 512
 	// abandoned is after how long a call that nobody has closed is taken to have paid.
 	abandoned = 10 * time.Minute
-	// missFade is what is left of a candidate's errors after each answer.
-	missFade = 0.95
+	// These are what is left of a candidate's errors, and of a refusal's evidence, after each answer.
+	missFade, refusalFade = 0.95, 0.998
 )
 
 // window returns the best known length of the budget's window. Tokens are mostly counted by the minute.
@@ -64,7 +65,7 @@ func (b *Book) window() time.Duration {
 	if b.stated > 0 {
 		return b.stated
 	}
-	return max(b.longest.Round(time.Second), time.Minute)
+	return max(b.longest.Truncate(5*time.Second), time.Minute) // Resets are rounded up.
 }
 
 // Known reports whether an answer has reported the budget, so that the book can judge calls. b may be nil.
@@ -99,16 +100,35 @@ func (c *Call) owes(now instant.Time) bool {
 
 // Hear enters the headers of a call's answer.
 func (b *Book) Hear(c *Call, r Reading, now instant.Time) {
-	c.heard, c.left, c.reset, c.read, c.unpaid = now, float64(r.Remaining), r.Reset, true, r.Refused
+	c.heard, c.left, c.read, c.unpaid = now, float64(r.Remaining), true, r.Refused
 	b.limit, b.stated, b.longest = max(b.limit, float64(r.Limit), c.left, 1), r.Window, max(b.longest, r.Reset)
 	if used := b.limit - c.left; used > b.limit/4 && r.Reset > 0 && c.left > 0 {
 		b.flow = used / r.Reset.Seconds()
+	}
+	if r.Reset > 0 {
+		b.placeReset(c, now.Add(r.Reset))
 	}
 	if !c.prompt.Stream {
 		b.pay(payment{now, c, true})
 	}
 	if c.prompt.Stream || r.Refused {
 		b.score(c) // Otherwise its usage is about to follow.
+	}
+}
+
+// placeReset gives all calls of one window the earliest time by which any has said that it is over. A
+// reset may count from the call's arrival or from its end, and this is safe for both.
+func (b *Book) placeReset(c *Call, full instant.Time) {
+	same := func(other *Call) bool { return other.full > c.sent && other.full.Sub(full).Abs() < b.window()/2 }
+	for _, other := range b.calls {
+		if same(other) {
+			full = min(full, other.full)
+		}
+	}
+	for _, other := range b.calls {
+		if other == c || same(other) {
+			other.full = full
+		}
 	}
 }
 
@@ -146,36 +166,75 @@ func (b *Book) score(c *Call) {
 		full.heard, anchors = full.sent, [2]*Call{full, full}
 	}
 	for i, cand := range candidates {
-		anchor := anchors[i%2]
-		k := b.replay(cand, anchor, c.stamp(cand.late), c)
-		for _, p := range [...]payment{{call: c}, {call: c, final: true}} {
-			// A late header has the arrival behind it, unless the anchor has counted that.
-			if p.at = c.sent; p.final && cand.late && !c.prompt.Stream || !p.final && p.follows(anchor, cand.late) {
-				k.level -= p.amount(cand.tariff)
-			}
+		// The root keeps one odd answer from outweighing many that fit, and a candidate that commits to
+		// less gains less.
+		least, most := b.foretell(cand, anchors[i%2], c)
+		outside := max(least-c.left, c.left-most, 0)
+		b.refuted[i] *= refusalFade
+		if arrival, _ := cand.tariff.price(c.size, c.stated); c.unpaid && b.Explains(c) && arrival*(1+doubt) < c.left {
+			b.refuted[i] = math.Sqrt(b.limit) / 16 // It would have fitted.
 		}
-		// The root keeps one call that was counted out of order from outweighing many that fit.
-		miss := math.Abs(min(max(k.level, 0), b.limit) - c.left)
-		b.misses[i] = missFade*b.misses[i] + math.Sqrt(miss)
+		b.misses[i] = missFade*b.misses[i] + math.Sqrt(outside) + math.Sqrt(most-least)/8 + b.refuted[i]
 	}
 	b.best = slices.Index(b.misses[:], slices.Min(b.misses[:]))
+}
+
+// foretell returns the least and the most that a candidate expects the headers of a call to find.
+func (b *Book) foretell(cand candidate, anchor, c *Call) (least, most float64) {
+	stamp := c.stamp(cand.late)
+	k := b.replay(cand, anchor, stamp.Add(-jitter))
+	k.advance(stamp)
+	for _, p := range b.since(stamp.Add(-jitter) + 1) {
+		if p.at > stamp.Add(jitter) {
+			break
+		}
+		own := p.call == c
+		if after, sure := p.follows(anchor, cand.late); after && (!own || !p.final || cand.late && !c.prompt.Stream) {
+			k.pay(p.amount(cand.tariff), own && sure)
+		}
+	}
+	return max(k.level, 0), min(max(k.level+k.doubt, 0), b.limit)
 }
 
 const (
 	// doubt is the share of an estimate that is added for its error.
 	doubt = 0.05
+	// plausible is the most errors that a candidate may have, as a multiple of the best one's.
+	plausible = 1.1
 	// The shares of the limit that are kept spare. Of a steady refill, that is lost only once.
 	spareAtOnce, spareSteady = 0.005, 0.04
 )
 
 // Hold judges a call, and changes nothing. The book must be [Book.Known].
 func (b *Book) Hold(p *llm.Prompt, d *gate.Demand, now instant.Time) gate.Hold {
-	cand := candidates[b.best]
-	anchor := b.anchor(cand.late, instant.Never)
-	if anchor == nil || d.Refusals == 0 && b.exceeds(b.arrival(p, d), d.Stated) {
+	s, stated := b.gauge.estimate(p), int64(0)
+	if d.Stated {
+		stated = d.Cost
+	}
+	if arrival, _ := candidates[b.best].tariff.price(s, stated); d.Refusals == 0 && b.exceeds(arrival, d.Stated) {
 		return gate.Hold{} // No wait can help it, so the server decides at once.
 	}
-	need, spare := b.arrival(p, d)*float64(d.Weight), spareAtOnce
+	// A tariff that fits nearly as well as the best may be the true one, so each has its say.
+	var wake instant.Time
+	const each = len(candidates) / len(tariffs)
+	for first := 0; first < len(candidates); first += each {
+		misses := b.misses[first : first+each]
+		if least := slices.Min(misses); least <= b.misses[b.best]*plausible {
+			cand := candidates[first+slices.Index(misses, least)]
+			arrival, _ := cand.tariff.price(s, stated)
+			wake = max(wake, b.fits(cand, arrival, d, now))
+		}
+	}
+	return gate.Precaution(gate.Spent, wake, now).Expecting(wake)
+}
+
+// fits returns when a candidate has room for a call that pays so much on arrival.
+func (b *Book) fits(cand candidate, arrival float64, d *gate.Demand, now instant.Time) instant.Time {
+	anchor := b.anchor(cand.late, instant.Never)
+	if anchor == nil {
+		return now
+	}
+	need, spare := arrival*float64(d.Weight), spareAtOnce
 	if !d.Stated {
 		need *= 1 + doubt
 	}
@@ -190,21 +249,11 @@ func (b *Book) Hold(p *llm.Prompt, d *gate.Demand, now instant.Time) gate.Hold {
 			owed += max(total-arrival, 0)
 		}
 	}
-	k := b.replay(cand, anchor, now, nil)
-	wake := k.reaches(need + owed)
 	if need+owed > b.limit {
-		wake = now.Add(b.window()) // Only the end of a call can make room.
+		return now.Add(b.window()) // Only the end of a call can make room.
 	}
-	return gate.Precaution(gate.Spent, wake, now).Expecting(wake)
-}
-
-// arrival returns what a call would pay as it arrives.
-func (b *Book) arrival(p *llm.Prompt, d *gate.Demand) float64 {
-	if d.Stated {
-		return float64(d.Cost)
-	}
-	arrival, _ := candidates[b.best].tariff(b.gauge.estimate(p))
-	return arrival
+	k := b.replay(cand, anchor, now)
+	return k.reaches(need + owed)
 }
 
 // exceeds reports whether a charge is more than the whole budget, by more than an estimate may err.

@@ -1,6 +1,7 @@
 package cost
 
 import (
+	"math"
 	"sort"
 	"time"
 
@@ -85,48 +86,58 @@ func (b *Book) since(t instant.Time) []payment {
 	return b.payments[sort.Search(len(b.payments), func(i int) bool { return b.payments[i].at >= t }):]
 }
 
-// follows reports whether a payment is not among what the headers of the anchor have counted.
-func (p *payment) follows(anchor *Call, late bool) bool {
+// follows reports whether a payment came after the headers of the anchor, and whether that is sure.
+func (p *payment) follows(anchor *Call, late bool) (after, sure bool) {
 	stamp := anchor.stamp(late)
-	switch {
+	switch stamped := p.at == p.call.stamp(late) && p.final == late; {
 	case p.call == anchor:
-		return p.final && (!late || anchor.prompt.Stream)
-	case p.at.Sub(stamp).Abs() > jitter || p.final != late:
-		return p.at > stamp
+		return p.final && (!late || anchor.prompt.Stream), true
+	case p.at.Sub(stamp).Abs() > jitter:
+		return p.at > stamp, true
+	case stamped && p.call.read && !late:
+		return p.call.left < anchor.left, true
 	}
-	return !p.call.read || p.call.left < anchor.left
+	return true, false
 }
 
 // A tank is the budget as a candidate has it at some moment.
 type tank struct {
 	*Book
 	candidate
-	level float64
+	// level is the least that it holds. It has doubt more, if all came in the kindest order.
+	level, doubt float64
 	at    instant.Time
 	// full is when it is next refilled at once, or 0 if no window is open.
 	full instant.Time
 }
 
-// replay returns the budget at t, from the headers of anchor and the payments since, but for those of a
-// call that is left out.
-func (b *Book) replay(c candidate, anchor *Call, t instant.Time, without *Call) tank {
+// replay returns the budget at t, from the headers of anchor and the payments since.
+func (b *Book) replay(c candidate, anchor *Call, t instant.Time) tank {
 	k := tank{Book: b, candidate: c, level: anchor.left, at: anchor.stamp(c.late)}
-	if k.full = k.at.Add(b.window()); anchor.reset > 0 && c.refill == atReset {
-		k.full = k.at.Add(anchor.reset + jitter)
+	if k.full = k.at.Add(b.window()); anchor.full > 0 && c.refill == atReset {
+		k.full = anchor.full
 	}
 	for _, p := range b.since(k.at.Add(-jitter)) {
 		if p.at > t {
 			break
 		}
-		if p.call != without && p.follows(anchor, c.late) {
+		if after, sure := p.follows(anchor, c.late); after {
 			k.advance(p.at)
-			if k.level = min(k.level-p.amount(c.tariff), b.limit); k.full == 0 {
-				k.full = k.at.Add(b.window() + jitter)
-			}
+			k.pay(p.amount(c.tariff), sure)
 		}
 	}
 	k.advance(t)
 	return k
+}
+
+// pay takes an amount from the tank, which is negative for a refund.
+func (k *tank) pay(amount float64, sure bool) {
+	if !sure {
+		amount, k.doubt = max(amount, 0), k.doubt+math.Abs(amount)
+	}
+	if k.level = min(k.level-amount, k.limit); k.full == 0 && amount > 0 {
+		k.full = k.at.Add(k.window() + jitter)
+	}
 }
 
 // rate returns what comes back in a second, for a budget that refills steadily.
@@ -145,7 +156,7 @@ func (k *tank) advance(t instant.Time) {
 	switch k.refill {
 	case atReset:
 		if k.full != 0 && t >= k.full {
-			k.level, k.full = k.limit, 0
+			k.level, k.doubt, k.full = k.limit, 0, 0
 		}
 	case afterAWindow:
 		for _, p := range k.since(k.at.Add(-k.window()) + 1) {

@@ -68,7 +68,7 @@ func (a *answer) hearTokens(d *draw, bucket *dialect.Bucket) {
 	}
 	r := cost.Reading{Limit: bucket.Limit, Remaining: bucket.Remaining, Window: bucket.Window, Refused: a.Refusal != nil}
 	if bucket.Reset.Stated() {
-		r.Reset = max(bucket.Reset.Until(a.Date), 0)
+		r.Reset = max(bucket.Reset.Until(a.Date)+bucket.Reset.Grain, 1)
 	}
 	book := d.budget.book
 	if book.Hear(d.call, r, a.now); r.Refused && book.TooLarge(d.call) {
