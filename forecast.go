@@ -37,6 +37,9 @@ func (t *Transport) When(req *http.Request) Forecast {
 		if r.Select(); t.robots != nil {
 			t.robots.Recall(r)
 		}
+		if p.Metered() {
+			r.Measure()
+		}
 		if f := p.Forecast(req.Context(), w); f.Cause != 0 {
 			forecast = Forecast{At: time.Now().Add(f.Until), Stated: f.Sure, Reason: reasons[f.Cause], Budget: budgetIn(f, p.Origin)}
 		}

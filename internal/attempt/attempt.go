@@ -205,7 +205,7 @@ func (c *Call) try(last *retry) (res result) {
 				res.refusal.Permanent = true
 			}
 		}
-		if res.forbidding {
+		if c.checkUnits(&res); res.forbidding {
 			c.Warn(errForbidding)
 		}
 	}()

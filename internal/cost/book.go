@@ -26,7 +26,7 @@ type Book struct {
 	// misses has a fading sum of each candidate's errors, and best is the candidate with the least.
 	// refuted is added to each error of one that a refusal has contradicted, as headers alone may never do.
 	misses, refuted [len(candidates)]float64
-	best   int
+	best            int
 }
 
 // A Call is one request in a [Book].

@@ -106,7 +106,7 @@ type tank struct {
 	candidate
 	// level is the least that it holds. It has doubt more, if all came in the kindest order.
 	level, doubt float64
-	at    instant.Time
+	at           instant.Time
 	// full is when it is next refilled at once, or 0 if no window is open.
 	full instant.Time
 }

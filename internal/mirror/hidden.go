@@ -50,8 +50,8 @@ func (h *hidden) asRefusable(q *query, b *hiddenBudget) trouble.Request {
 
 func refusalTarget(r *Request) trouble.Target { return trouble.Target{Page: r.Facets.Key(facet.All)} }
 
-func failureTarget(r *Request) trouble.Target {
-	return trouble.Target{Page: r.Facets.Key(facet.Endpoint | facet.Minor), Route: r.Facets[facet.Route] + r.Facets[facet.Method]}
+func failureTarget(v *facet.Values) trouble.Target {
+	return trouble.Target{Page: v.Key(facet.Endpoint | facet.Minor), Route: v[facet.Route] + v[facet.Method]}
 }
 
 // judgeHidden adds the holds of the request's controllers and quotas to its verdict.
@@ -67,7 +67,7 @@ func (s *State) judgeHidden(q *query) {
 	}
 	s.quotasOf(&q.Facets, q.Now, func(quota *quota) { quota.judge(q, stranger) })
 	if !s.failures.Calm(q.Now) {
-		h, standing := s.failures.Hold(&trouble.Request{Target: failureTarget(q.Request)}, q.Now)
+		h, standing := s.failures.Hold(&trouble.Request{Target: failureTarget(&q.Facets)}, q.Now)
 		q.Face(failuresID)
 		q.stands(digest.ID(standing))
 		q.Add(h, unknownLimit)
@@ -79,7 +79,7 @@ func (s *State) chargeHidden(q *query, t *Ticket) {
 	b, refusable, failable := s.hidden.budget(&q.Facets), trouble.Request{Weight: q.weight}, trouble.Request{Weight: q.weight}
 	if s.limited {
 		refusable = s.hidden.asRefusable(q, b)
-		failable.Target = failureTarget(q.Request)
+		failable.Target = failureTarget(&q.Facets)
 	}
 	t.budget, t.refusals, t.failures, t.past = b, b.Send(&refusable, t.sent), s.failures.Send(&failable, t.sent), false
 	t.Slot = t.Slot || b.Capped(q.Now) || s.failures.Capped(q.Now)
@@ -99,7 +99,7 @@ func (s *State) settleHidden(a *answer) {
 	refusal := trouble.Answer{Attempt: a.refusals, Heard: a.now, Jitter: a.Jitter, Earlier: max(r.Refusals-1, 0)}
 	failure := trouble.Answer{Attempt: a.failures, Heard: a.now, Jitter: a.Jitter, Earlier: max(r.Failures-1, 0)}
 	if s.limited {
-		refusal.Target, failure.Target = refusalTarget(r), failureTarget(r)
+		refusal.Target, failure.Target = refusalTarget(r), failureTarget(&r.Facets)
 	}
 	if r.Refusals+r.Failures == 0 || !a.Served() && r.Refusals+r.Failures == 1 {
 		s.hidden.scope.Note(&a.facets)

@@ -40,7 +40,7 @@ func (s *State) settleReported(a *answer) {
 		case telling:
 			s.omit(a, d, least)
 		default:
-			if d.lose(a.now); d.call != nil && a.Refusal != nil {
+			if d.lose(a.now); d.call != nil && (a.Refusal != nil || a.Status/100 == 4) {
 				d.budget.book.Cancel(d.call)
 			}
 			d.refute(a)

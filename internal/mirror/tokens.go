@@ -85,9 +85,9 @@ func (s *State) closeBills(t *Ticket, now instant.Time) {
 		b.book.Close(b.call, &t.Usage, now)
 	}
 	if t.Usage.Overloaded || t.probing {
-		a := trouble.Answer{Attempt: t.failures, Heard: now}
+		a := trouble.Answer{Attempt: t.failures, Target: failureTarget(&t.facets), Heard: now}
 		if t.Usage.Overloaded {
-			a.Symptom = trouble.Refused
+			a.Symptom, s.limited = trouble.Refused, true
 		}
 		s.failures.Settle(&a)
 	}

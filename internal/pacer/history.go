@@ -1,6 +1,9 @@
 package pacer
 
-import "sync/atomic"
+import (
+	"slices"
+	"sync/atomic"
+)
 
 // A History is what this process has seen of an origin that bears on retries and warnings. It is kept
 // with or without pacing, and is never shared. The zero value has seen nothing.
@@ -13,6 +16,10 @@ type History struct {
 	// forbidden is 0 until a request succeeds, and then one more than the bare 403s since the last.
 	forbidden atomic.Int32
 	told      atomic.Bool
+	// units are those of the budgets that requests with a cost have met, and mismatched is set once a cost
+	// has been in none of them.
+	units      atomic.Pointer[[]string]
+	mismatched atomic.Bool
 }
 
 const (
@@ -73,3 +80,23 @@ func (h *History) Allowed() {
 func (h *History) Forbidden() (tell bool) {
 	return h.forbidden.Load() > 0 && h.forbidden.Add(1) > forbiddenRun && !h.told.Swap(true)
 }
+
+// Units enters the units of some budgets, and returns all that have been entered, in order.
+func (h *History) Units(more []string) []string {
+	const most = 32
+	for {
+		known := h.units.Load()
+		units := slices.Clone(more)
+		if known != nil {
+			units = append(units, *known...)
+		}
+		slices.Sort(units)
+		units = slices.DeleteFunc(slices.Compact(units), func(unit string) bool { return unit == "" })
+		if len(units) > most || h.units.CompareAndSwap(known, &units) {
+			return units
+		}
+	}
+}
+
+// Mismatch enters a cost in a unit that no budget counts, and reports whether it is the first.
+func (h *History) Mismatch() (first bool) { return !h.mismatched.Swap(true) }
