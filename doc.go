@@ -18,8 +18,12 @@
 //   - [WithCrawlDelay], [WithSharedHosts] and [Limit.On] serve a crawler of many hosts;
 //   - [WithIdleTimeout] ends an attempt that stalls, and [WithMaxQueue] sheds load;
 //   - [WithStore] shares budgets between processes, and between runs;
-//   - [WithHook], [WithLogger] and [Transport.Budgets] show what is going on;
+//   - [Limit.In] and [WithCostFunc] count tokens where a server does not report them;
+//   - [WithLogger], [WithHook], [Transport.Budgets] and package status show what is going on;
+//   - [Transport.When] says when a request could go, for a queue of jobs;
 //   - [ContextWithPriority] and its kin control a single request.
+//
+// The manual, by task, starts at docs/start.md in the repository.
 //
 // # Refusals are errors
 //

@@ -1,7 +1,7 @@
 // Package profile has the documented limits of five APIs, for [politely.WithProfile].
 //
 // A profile is plain data, built from the public API of package politely: change the value
-// that you get, or take one as the model for another API. docs/profiles.md lists the choices
+// that you get, or take one as the model for another API. docs/reference.md lists the choices
 // made where a vendor's page is silent or contradicts itself.
 package profile
 
