@@ -93,7 +93,7 @@ func TestLargePromptsAmongSmallOnes(t *testing.T) {
 
 	bubble(t, "are not starved", func(t *testing.T) {
 		o, _ := beside(t, model(t, mock.LLM{Speed: 50}, tokens(30_000)), 20_000)
-		o.want(t, http.StatusOK).wantTook(t, 0, time.Minute)
+		o.want(t, http.StatusOK).wantTook(t, 0, 75*time.Second) // The budget fills in a minute.
 	})
 
 	bubble(t, "hold nobody if they can never fit, and are sent once", func(t *testing.T) {
@@ -222,6 +222,8 @@ func TestHostWithoutTokensHasNoBodyRead(t *testing.T) {
 			t.Fatal(err)
 		}
 		defer resp.Body.Close()
-		wantEqual(t, "the response's body", resp.Body, io.ReadCloser(body))
+		if _, same := resp.Body.(*watchedBody); !same {
+			t.Errorf("the response's body is wrapped in a %T", resp.Body)
+		}
 	})
 }

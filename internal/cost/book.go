@@ -27,6 +27,8 @@ type Book struct {
 	// refuted is added to each error of one that a refusal has contradicted, as headers alone may never do.
 	misses, refuted [len(candidates)]float64
 	best            int
+	// wary counts down the answers after a refusal, during which no candidate is put to the test.
+	wary int
 }
 
 // A Call is one request in a [Book].
@@ -54,6 +56,8 @@ type Reading struct {
 const (
 	// maxCalls bounds those that are remembered once they are closed.
 	maxCalls = 512
+	// waryFor keeps the refusals of tests near one in so many calls at most.
+	waryFor = 200
 	// abandoned is after how long a call that nobody has closed is taken to have paid.
 	abandoned = 10 * time.Minute
 	// These are what is left of a candidate's errors, and of a refusal's evidence, after each answer.
@@ -104,6 +108,9 @@ func (b *Book) Hear(c *Call, r Reading, now instant.Time) {
 	b.limit, b.stated, b.longest = max(b.limit, float64(r.Limit), c.left, 1), r.Window, max(b.longest, r.Reset)
 	if used := b.limit - c.left; used > b.limit/4 && r.Reset > 0 && c.left > 0 {
 		b.flow = used / r.Reset.Seconds()
+	}
+	if b.wary = max(b.wary-1, 0); r.Refused {
+		b.wary = waryFor
 	}
 	if r.Reset > 0 {
 		b.placeReset(c, now.Add(r.Reset))
@@ -199,7 +206,8 @@ func (b *Book) foretell(cand candidate, anchor, c *Call) (least, most float64) {
 const (
 	// doubt is the share of an estimate that is added for its error.
 	doubt = 0.05
-	// plausible is the most errors that a candidate may have, as a multiple of the best one's.
+	// plausible is the most errors that a candidate may have, as a multiple of the best one's, beside
+	// one small error.
 	plausible = 1.1
 	// The shares of the limit that are kept spare. Of a steady refill, that is lost only once.
 	spareAtOnce, spareSteady = 0.005, 0.04
@@ -214,16 +222,25 @@ func (b *Book) Hold(p *llm.Prompt, d *gate.Demand, now instant.Time) gate.Hold {
 	if arrival, _ := candidates[b.best].tariff.price(s, stated); d.Refusals == 0 && b.exceeds(arrival, d.Stated) {
 		return gate.Hold{} // No wait can help it, so the server decides at once.
 	}
-	// A tariff that fits nearly as well as the best may be the true one, so each has its say.
-	var wake instant.Time
+	// Any candidate that fits nearly as well as the best may be the true one. A call waits for the best of
+	// each such tariff. But calls that keep to one candidate never show that another is right, so with
+	// none in flight one goes as soon as any allows.
 	const each = len(candidates) / len(tariffs)
-	for first := 0; first < len(candidates); first += each {
-		misses := b.misses[first : first+each]
-		if least := slices.Min(misses); least <= b.misses[b.best]*plausible {
-			cand := candidates[first+slices.Index(misses, least)]
-			arrival, _ := cand.tariff.price(s, stated)
-			wake = max(wake, b.fits(cand, arrival, d, now))
+	wake, soonest := now, instant.Never
+	testing := b.wary == 0 && d.Refusals == 0 && b.gauge.n > 2 && !b.Owed(now)
+	for i, cand := range candidates {
+		leads := b.misses[i] == slices.Min(b.misses[i-i%each:][:each])
+		if b.misses[i] > b.misses[b.best]*plausible+math.Sqrt(b.limit)/4 || !leads && !testing {
+			continue
 		}
+		arrival, _ := cand.tariff.price(s, stated)
+		fits := b.fits(cand, arrival, d, now)
+		if soonest = min(soonest, fits); leads {
+			wake = max(wake, fits)
+		}
+	}
+	if testing {
+		wake = soonest
 	}
 	return gate.Precaution(gate.Spent, wake, now).Expecting(wake)
 }
