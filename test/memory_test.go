@@ -262,3 +262,21 @@ func TestHugeBodyIsNotBuffered(t *testing.T) {
 		})
 	}
 }
+
+func TestPathsThatAreUsedOnceKeepLittle(t *testing.T) {
+	for name, server := range map[string]http.RoundTripper{
+		"a roomy budget": roomyServer(),
+		"a budget that is half spent": roundTripFunc(func(*http.Request) (*http.Response, error) {
+			return reply{header: quota("1000000", "400000", "600")}.response(), nil
+		}),
+	} {
+		bubble(t, name, func(t *testing.T) {
+			transport, before := politely.NewTransport(server), liveHeap()
+			for i := range 50_000 {
+				visit(t, transport, 0, 0, i)
+			}
+			wantBetween(t, "bytes kept", liveHeap()-before, -1<<20, 4<<20)
+			runtime.KeepAlive(transport)
+		})
+	}
+}

@@ -178,3 +178,19 @@ func TestRequestFailsUnsentOnlyOnItsOwnBudget(t *testing.T) {
 		}
 	}
 }
+
+// As at Okta, most routes of a section share a budget, and a few have one of the same size to themselves.
+func TestNewRouteDoesNotWaitForItsSiblings(t *testing.T) {
+	bubble(t, "that have spent what they share", func(t *testing.T) {
+		const limit, user = 50, "http://api.test/api/v1/users/81lsyob8hx1AeEG6Z8o8"
+		own := func(r *http.Request) string { return strconv.FormatBool(r.URL.String() == user) }
+		client := over(mustMock(t, mock.Generic(mock.Dialect{Headers: mock.XRateLimitEpoch}, mock.Rule{N: limit, Per: time.Minute, Divide: own})))
+		siblings := []string{"/grants", "/groups", "/roles", "/factors", "/sessions", "/clients", "/lifecycle/activate", "/lifecycle/unlock"}
+		for i := range limit {
+			fetch(t.Context(), client, user+siblings[i%len(siblings)]).wantOK(t, 0)
+		}
+		fetch(t.Context(), client, user).wantOK(t, 0)
+		fetch(t.Context(), client, user).wantOK(t, 0)
+		fetch(t.Context(), client, user+siblings[0]).want(t, http.StatusOK).wantTook(t, 50*time.Second, 65*time.Second)
+	})
+}

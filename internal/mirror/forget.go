@@ -11,6 +11,9 @@ func (s *State) Forget() {
 	s.reported = reported{answers: s.reported.answers}
 	s.contacts, s.pauses, s.quotas, s.hidden = contacts{}, pauses{}, nil, hidden{}
 	s.failures.Forget()
+	for _, t := range s.flights {
+		t.forgotten = true
+	}
 	for _, m := range s.declared.Meters {
 		m.Pause, m.Guessed, m.Yielded = gate.Pause{}, false, false
 	}

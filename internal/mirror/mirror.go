@@ -103,6 +103,8 @@ type Ticket struct {
 	past bool
 	// probing is set if it is a stream whose end will tell whether the origin has recovered.
 	probing bool
+	// forgotten is set if it left before [State.Forget].
+	forgotten bool
 }
 
 // Reset readies a ticket for another request, and lets go of what it refers to.
@@ -181,7 +183,7 @@ func (s *State) charge(q *query, t *Ticket, sent instant.Time) {
 	t.Key, t.Slot, t.Settled = q.Key, false, false
 	t.facets, t.costs, t.weight, t.sent, t.after = q.Facets, q.Costs, q.weight, sent, s.reported.answers
 	t.debits, t.draws, t.shares = t.debits[:0], t.draws[:0], t.shares[:0]
-	t.prompt, t.bills, t.Usage, t.probing = q.Prompt, nil, llm.Usage{}, false
+	t.prompt, t.bills, t.Usage, t.probing, t.forgotten = q.Prompt, nil, llm.Usage{}, false, false
 	t.index, s.flights = len(s.flights), append(s.flights, t)
 	if len(q.Rules) > 0 {
 		t.debits, t.Slot = s.declared.Charge(t.debits, q.Plan, &q.Caller, q.demand, s.coverage(q.Request, q.Now), q.Now)

@@ -80,7 +80,7 @@ func (s *State) rebuild(k *scope.Kind, id digest.ID, witness *facet.Values, pend
 	}
 	left = slices.Clone(answered)
 	for _, t := range s.flights {
-		if k.Budget(&t.facets) == id && s.expects(t, k, witness) {
+		if k.Budget(&t.facets) == id && !t.forgotten && s.expects(t, k, witness) {
 			left = append(left, step{ticket: t})
 		}
 	}
