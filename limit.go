@@ -98,8 +98,10 @@ func (l Limit) Authenticated() Limit {
 }
 
 // In makes the limit count a unit such as "tokens", as [Bucket.Unit] spells it. [ContextWithCost]
-// or [WithCostFunc] says how much of it a request takes. By default a limit counts "requests", and
-// one that is [Concurrent] can count nothing else.
+// or [WithCostFunc] says how much of it a request takes. Otherwise that is 1, except that a call to a
+// language model takes a token for every four bytes of its prompt, and its cap on output.
+//
+// By default a limit counts "requests", and one that is [Concurrent] can count nothing else.
 func (l Limit) In(unit string) Limit {
 	if l.size.Unit = unit; unit == dialect.Requests {
 		l.size.Unit = ""

@@ -24,8 +24,10 @@ func WithRefusalStatus(codes ...int) Option {
 }
 
 // WithMaxRetries sets how often a request is sent again after a refusal or a transient
-// failure. The default is 3, and 0 leaves retrying to the caller. Three or more together outlast
-// a limit's window: a minute, unless the refusal names a longer one.
+// failure. 0 leaves retrying to the caller. Three or more together outlast a limit's window: a minute,
+// unless the refusal names a longer one.
+//
+// The default is 3, beside the attempts that an outage or chance explains. Once n is set, all count.
 func WithMaxRetries(n int) Option {
 	return func(c *config) {
 		c.reject("WithMaxRetries", notNegative(n))

@@ -207,6 +207,16 @@ func TestCostInAnUnknownUnitGetsOneWarning(t *testing.T) {
 	})
 }
 
+func TestDeclaredTokensAreEstimated(t *testing.T) {
+	bubble(t, "unless a cost is stated", func(t *testing.T) {
+		client := serve(t, reply{}).client(politely.WithLimits(politely.FixedWindow(1000, time.Minute).In("tokens")))
+		do(client, prompt(t.Context(), 0, 300, 100, false)).wantOK(t, 0)
+		do(client, prompt(t.Context(), 1, 300, 100, false)).wantOK(t, 0)
+		do(client, prompt(politely.ContextWithCost(t.Context(), "tokens", 50), 2, 300, 100, false)).wantOK(t, 0)
+		do(client, prompt(t.Context(), 3, 300, 100, false)).want(t, http.StatusOK).wantTook(t, time.Minute, 61*time.Second)
+	})
+}
+
 func TestHostWithoutTokensHasNoBodyRead(t *testing.T) {
 	bubble(t, "neither a request's nor a response's", func(t *testing.T) {
 		body := watch("{}")

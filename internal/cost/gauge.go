@@ -1,6 +1,9 @@
 package cost
 
-import "github.com/politely-go/politely/internal/llm"
+import (
+	"github.com/politely-go/politely/internal/dialect"
+	"github.com/politely-go/politely/internal/llm"
+)
 
 // A gauge estimates calls by the usage of those before them. The zero value has seen none.
 type gauge struct {
@@ -69,4 +72,18 @@ func (g *gauge) learn(p *llm.Prompt, u *llm.Usage) {
 	if !p.NoOutput {
 		g.output, g.answers = fade*g.output+float64(u.Output), fade*g.answers+1
 	}
+}
+
+// Booking returns what a call is taken to cost in a unit of tokens where no server reports them: its
+// prompt at a usual density, its cap on output, or both.
+func Booking(p *llm.Prompt, unit string) int64 {
+	const usualDensity = 4
+	in := int64(p.Text/usualDensity + p.Attachments*perAttachment)
+	switch unit {
+	case dialect.InputTokens:
+		return in
+	case dialect.OutputTokens:
+		return p.MaxOutput
+	}
+	return in + p.MaxOutput
 }

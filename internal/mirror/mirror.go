@@ -166,7 +166,7 @@ func (s *State) judge(q *query) {
 	if len(q.Rules) > 0 {
 		cover := s.coverage(q.Request, q.Now)
 		cover.Unanswered = unanswered
-		s.declared.Judge(&q.Panel, q.Plan, &q.Caller, q.demand, cover)
+		s.declared.Judge(&q.Panel, q.Plan, &q.Caller, q.declaredDemand, cover)
 	}
 }
 
@@ -186,7 +186,7 @@ func (s *State) charge(q *query, t *Ticket, sent instant.Time) {
 	t.prompt, t.bills, t.Usage, t.probing, t.forgotten = q.Prompt, nil, llm.Usage{}, false, false
 	t.index, s.flights = len(s.flights), append(s.flights, t)
 	if len(q.Rules) > 0 {
-		t.debits, t.Slot = s.declared.Charge(t.debits, q.Plan, &q.Caller, q.demand, s.coverage(q.Request, q.Now), q.Now)
+		t.debits, t.Slot = s.declared.Charge(t.debits, q.Plan, &q.Caller, q.declaredDemand, s.coverage(q.Request, q.Now), q.Now)
 	}
 	t.contact = s.contacts.approach(s.reported.charge(q, t), q.Now)
 	s.chargeHidden(q, t)

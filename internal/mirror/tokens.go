@@ -31,6 +31,15 @@ func (o *Outcome) Meters() bool {
 	return false
 }
 
+// declaredDemand returns what the request asks of a declared limit in a unit.
+func (q *query) declaredDemand(unit string) gate.Demand {
+	d := q.demand(unit)
+	if q.Prompt != nil && !d.Stated && dialect.InTokens(unit) {
+		d.Cost, d.Stated = max(cost.Booking(q.Prompt, unit), 1), true
+	}
+	return d
+}
+
 // bill enters a request in the book of the draw's budget, if it has a prompt and that counts tokens.
 func (t *Ticket) bill(d *draw) {
 	b := d.budget

@@ -2,6 +2,7 @@ package refill
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/politely-go/politely/internal/instant"
@@ -78,8 +79,8 @@ func (c *candidate) opens(v view, k int64) instant.Time {
 	if v.worst || !c.loose || c.reset != nextCredit || c.algorithm.traits().flows {
 		t = c.algorithm.opens(c, v, k)
 	}
-	for i := len(v.from) - 1; i >= 0; i-- {
-		a := &v.from[i]
+	for _, v0 := range slices.Backward(v.from) {
+		a := &v0
 		edge, at := v.edge(a)
 		promises := c.reset == nextCredit && a.Reset.Stated() && a.Remaining < c.size
 		switch {

@@ -1,6 +1,7 @@
 package refill
 
 import (
+	"slices"
 	"time"
 
 	"github.com/politely-go/politely/internal/instant"
@@ -27,8 +28,8 @@ func (o openedWindow) opens(c *candidate, v view, k int64) instant.Time {
 		return t
 	}
 	t := slidingLog{}.opens(c, v, k) // No window is stricter than a log.
-	for i := len(v.from) - 1; i >= 0; i-- {
-		a := &v.from[i]
+	for _, v0 := range slices.Backward(v.from) {
+		a := &v0
 		if a.Remaining >= c.size {
 			continue // No window was open.
 		}

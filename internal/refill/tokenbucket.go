@@ -1,6 +1,7 @@
 package refill
 
 import (
+	"slices"
 	"time"
 
 	"github.com/politely-go/politely/internal/instant"
@@ -56,8 +57,8 @@ func fills(c *candidate, v view, k, hidden int64, gains func(from instant.Time, 
 	if !v.worst {
 		t = 0
 	}
-	for i := len(v.from) - 1; i >= 0; i-- {
-		edge, at := v.edge(&v.from[i])
+	for i, v0 := range slices.Backward(v.from) {
+		edge, at := v.edge(&v0)
 		if i < len(v.from)-1 && at < farthest {
 			break
 		}

@@ -13,6 +13,7 @@ import (
 	"slices"
 
 	"github.com/politely-go/politely/internal/declared"
+	"github.com/politely-go/politely/internal/dialect"
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/fleet/old"
 	"github.com/politely-go/politely/internal/gate"
@@ -93,6 +94,9 @@ func (rd *Reader) Read(req *http.Request, controls *Controls, r *Request, paced 
 		paced.Reserve = max(rd.Reserve, rd.LowReserve)
 	}
 	r.describe(keyed)
+	if slices.ContainsFunc(paced.Rules, func(rule declared.Rule) bool { return dialect.InTokens(rule.Unit) }) {
+		r.Measure()
+	}
 
 	within := r.Policy.Scope
 	if r.Site.Set != "" || rd.WholeSites || within == declared.PerKey && !keyed {

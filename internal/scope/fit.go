@@ -80,8 +80,9 @@ func excludes(old, s *Sample, since []*Sample) bool {
 		}
 		needed = s.counted() * old.counted()
 	}
+	level := s.Remaining == old.Remaining
 	for _, mid := range since {
-		if s.follows(mid) && mid.follows(old) || mid.Remaining == old.Remaining && mid.Remaining == s.Remaining {
+		if s.follows(mid) && mid.follows(old) || level && mid.Remaining == s.Remaining {
 			needed += mid.counted()
 		}
 	}

@@ -71,17 +71,16 @@ func (k *Kind) Bucket() dialect.Bucket {
 	return dialect.Bucket{Name: k.Name, Unit: k.Unit, Limit: k.Limit, Remaining: -1, Window: k.Window}
 }
 
-func (k *Kind) route(v *facet.Values) (r route, known bool) {
-	if len(k.routes) > 0 {
-		r, known = k.routes[v.Key(facet.Endpoint)]
+func (k *Kind) route(v *facet.Values) route {
+	if len(k.routes) == 0 {
+		return route{} // This saves the hashing.
 	}
-	return r, known
+	return k.routes[v.Key(facet.Endpoint)]
 }
 
 // Pool returns which of the kind's pools the endpoint of v is in.
 func (k *Kind) Pool(v *facet.Values) digest.ID {
-	r, _ := k.Lead.route(v)
-	return r.pool
+	return k.Lead.route(v).pool
 }
 
 func (k *Kind) setRoute(v *facet.Values, r route) {
@@ -137,7 +136,7 @@ func (k *Kind) Relate(v, witness *facet.Values) Relation {
 
 // membership returns how surely the endpoint of v belongs in its pool.
 func (k *Kind) membership(v *facet.Values) Relation {
-	r, _ := k.route(v)
+	r := k.route(v)
 	if r.score <= 0 && k.trust >= trusted {
 		return max(r.score.relation(), Likely)
 	}
@@ -147,7 +146,10 @@ func (k *Kind) membership(v *facet.Values) Relation {
 // Samples yields the last answers, the oldest first.
 func (k *Kind) Samples() iter.Seq[*Sample] {
 	return func(yield func(*Sample) bool) {
-		for age := len(k.samples) - 1; age >= 0 && yield(k.sample(age)); age-- {
+		for age := len(k.samples) - 1; age >= 0; age-- {
+			if !yield(k.sample(age)) {
+				return
+			}
 		}
 	}
 }

@@ -71,7 +71,7 @@ func (r *Refusals) untested(v *facet.Values, s *Streak, now instant.Time) (open 
 	for f := range v.Differ(&s.Witness).Facets() {
 		short := s.until.Sub(now) <= longWait && r.Scores[f] <= 0
 		tested, settled := s.tested.Has(f), r.Scores[f] <= likely
-		if !(tested && settled || short && (tested || settled)) {
+		if known := tested && settled || short && (tested || settled); !known {
 			open |= f.Set()
 		}
 	}

@@ -149,7 +149,7 @@ func (w *weighing) unlike(v *facet.Values, pooled bool) facet.Set {
 }
 
 func (w *weighing) survey(flights Flights) {
-	w.route, _ = w.Kind.route(&w.s.Facets)
+	w.route = w.Kind.route(&w.s.Facets)
 	for age := range w.samples {
 		old := w.sample(age)
 		w.differ[age] = w.unlike(&old.Facets, old.pool == w.route.pool)
@@ -239,8 +239,8 @@ func (w *weighing) weigh() {
 func (w *weighing) parts(f facet.Facet, coarse, fine *fit) bool {
 	if c := coarse.conflict; c != nil {
 		// Against a facet that has counted as one, a gain is likelier to come from a reset that means nothing.
-		real := c.countsDown(w.s) || w.score(f).relation() == Untested
-		return w.unlike(&c.Facets, true).Has(f) && (c.partition != w.s.partition || real && w.noise == 0)
+		credible := c.countsDown(w.s) || w.score(f).relation() == Untested
+		return w.unlike(&c.Facets, true).Has(f) && (c.partition != w.s.partition || credible && w.noise == 0)
 	}
 	// Another spender would show in its own count too.
 	return w.noise == 0 && coarse.short && fine.explains() || w.s.Scout && !w.s.Refused
@@ -273,7 +273,7 @@ func (w *weighing) share(f facet.Facet, coarse, fine *fit) {
 func (w *weighing) vouch() {
 	for age := range w.samples {
 		if v := &w.sample(age).Facets; w.differ[age]&(w.divides|facet.Endpoint) == otherRoute {
-			if r, _ := w.Kind.route(v); r.score > likely {
+			if r := w.Kind.route(v); r.score > likely {
 				w.setRoute(v, route{r.pool, likely})
 			}
 			return
@@ -336,7 +336,7 @@ func (k *Kind) Refute(v, witness *facet.Values) {
 	if differ&facet.Endpoint != 0 {
 		k.trust = min(k.trust+trusted/2, trusted)
 		for _, v := range [...]*facet.Values{v, witness} {
-			r, _ := k.route(v)
+			r := k.route(v)
 			r.score.lower(2*continuation, likely)
 			k.setRoute(v, r)
 		}

@@ -103,11 +103,11 @@ func TestChanceSetsNoLimit(t *testing.T) {
 
 func TestRateIsFoundAndLapses(t *testing.T) {
 	var j job
-	j.run(bucket(10), 8, 5*time.Minute)
-	if g := j.Guess(j.now); g.Rate < 9 || g.Rate > 11 || j.served < 2800 || j.failed > 45 {
+	j.run(bucket(4), 8, 10*time.Minute)
+	if g := j.Guess(j.now); g.Rate < 3.6 || g.Rate > 4.4 || j.served < 2250 || j.failed > 36 {
 		t.Errorf("the guess is %+v, after %d were served and %d refused", g, j.served, j.failed)
 	}
-	j.run(during(0, 0, 0), 8, 3*time.Minute)
+	j.run(during(0, 0, 0), 8, 10*time.Minute)
 	if g := j.Guess(j.now); g.Rate != 0 {
 		t.Errorf("with the limit gone, the guess is %+v", g)
 	}
