@@ -54,28 +54,33 @@ func send(ctx context.Context, c *http.Client, key, class string) error {
 	return resp.Body.Close()
 }
 
-func readGolden(t *testing.T, version int) (key string, value []byte, record *old.Value) {
+// readGolden returns a sample, and when it was written by its store's clock.
+func readGolden(t *testing.T, version int) (key string, value []byte, written time.Time) {
 	t.Helper()
 	sample, err := os.ReadFile(goldenPath(version))
 	if err != nil {
 		t.Fatal(err)
 	}
 	line, value, _ := bytes.Cut(sample, []byte("\n"))
+	if version > 2 {
+		return string(line), value, time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC) // in virtual time
+	}
 	_, body, _ := bytes.Cut(value, []byte("\n"))
-	if record, err = old.Convert(version, body, 0); err != nil {
+	record, err := old.Convert(version, body, 0)
+	if err != nil {
 		t.Fatal(err)
 	}
-	return string(line), value, record
+	return string(line), value, time.Unix(0, int64(record.Updated.Add(-record.Shift)))
 }
 
 func TestGoldenSamplesStillPace(t *testing.T) {
-	for version := 1; version <= 2; version++ {
+	for version := 1; version <= 3; version++ {
 		t.Run(fmt.Sprint("format ", version), func(t *testing.T) { testPaces(t, version) })
 	}
 }
 
 func testPaces(t *testing.T, version int) {
-	key, value, record := readGolden(t, version)
+	key, value, written := readGolden(t, version)
 	for _, c := range []struct {
 		key, class string
 		left       int
@@ -86,7 +91,7 @@ func testPaces(t *testing.T, version int) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			store := new(memstore.Store)
-			store.SetSkew(time.Until(time.Unix(0, int64(record.Updated.Add(time.Minute-record.Shift)))))
+			store.SetSkew(time.Until(written.Add(time.Minute)))
 			store.Set(key, value)
 			// The API says nothing, so that all that the process knows is from the sample.
 			sent := 0
@@ -108,12 +113,12 @@ func testPaces(t *testing.T, version int) {
 
 // Both of these servers allowed 12 a minute, and only refusals had shown that.
 func TestLearnedLimitsOfFormat1StillPace(t *testing.T) {
-	key, value, record := readGolden(t, 1)
+	key, value, written := readGolden(t, 1)
 	for _, caller := range []string{"silent window", "silent bucket"} {
 		for _, refused := range []int{0, 3} {
 			synctest.Test(t, func(t *testing.T) {
 				store := new(memstore.Store)
-				store.SetSkew(time.Until(time.Unix(0, int64(record.Updated.Add(time.Second-record.Shift)))))
+				store.SetSkew(time.Until(written.Add(time.Second)))
 				store.Set(key, value)
 				sent, start := 0, time.Now()
 				client := newProcess(store, func(*http.Request) (*http.Response, error) {
