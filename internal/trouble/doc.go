@@ -17,7 +17,8 @@
 //  5. A width or a pace is a climb, as in CUBIC. It rises from a level that is safe to the one at
 //     which trouble came, then ever faster, and lapses. Each time that trouble confirms it, it
 //     starts again and rises more slowly.
-//  6. Slowing down that does not help is undone, so guesses cannot compound.
+//  6. Slowing down that does not help is undone, so guesses cannot compound. An undo that explains
+//     many failures has to show that more gets through without the pace.
 //
 // All of this is guesswork, so a controller delays requests and never fails one. A host that fails
 // for over two minutes is down, and its requests are no longer held at all.
