@@ -74,6 +74,17 @@ func TestCrawlDelay(t *testing.T) {
 		s.wantGaps(t, 10*time.Second)
 	})
 
+	bubble(t, "of a microsecond does not spin while a request is in flight", func(t *testing.T) {
+		file := reply{body: "User-agent: *\nCrawl-delay: 0.000001\n"}
+		client := serveFunc(t, func(_ int, r *http.Request) reply {
+			if r.URL.Path == "/robots.txt" {
+				return file
+			}
+			return reply{after: time.Hour} // A wake-up for each microsecond of this would never end.
+		}).client(crawler)
+		wantAllOK(t, fetchAtOnce(t.Context(), client, thingsURL, 2))
+	})
+
 	bubble(t, "spaces all credentials", func(t *testing.T) {
 		s := serveRobots(t, tenSeconds)
 		client := s.client(crawler, politely.WithKeyFunc(fromHeader("Account")), perMinute(100))

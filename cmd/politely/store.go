@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"os"
+	"regexp"
 	"strings"
 
 	"github.com/redis/go-redis/v9"
@@ -15,8 +16,13 @@ import (
 
 func init() { logging.Disable() } // The transport logs an outage once, and go-redis at each try.
 
+var hostAndPort = regexp.MustCompile(`^[^/\\]*:\d+(/\d+)?$`)
+
 // openStore returns the store at a folder or a Redis URL. Redis need not be up yet.
 func openStore(place string) (store politely.Store, closeStore func(), err error) {
+	if hostAndPort.MatchString(place) {
+		return nil, nil, errors.New("it looks like an address: write redis:// before it, or ./ for a folder")
+	}
 	if !strings.Contains(place, "://") {
 		return filestore.New(place), func() {}, os.MkdirAll(place, 0o700)
 	}

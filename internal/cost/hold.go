@@ -33,7 +33,7 @@ func (b *Book) Hold(p *llm.Prompt, d *gate.Demand, now instant.Time) gate.Hold {
 	// none in flight one goes as soon as any allows.
 	const each = len(candidates) / len(tariffs)
 	wake, soonest := now, instant.Never
-	testing := b.wary == 0 && d.Refusals == 0 && b.gauge.n > 2 && !b.Owed(now)
+	testing := b.wary == 0 && d.Refusals == 0 && b.gauge.n > 0 && !b.Owed(now)
 	for i, cand := range candidates {
 		leads := b.misses[i] == slices.Min(b.misses[i-i%each:][:each])
 		if b.misses[i] > b.misses[b.best]*plausible+math.Sqrt(b.limit)/4 || !leads && !testing {
@@ -48,7 +48,11 @@ func (b *Book) Hold(p *llm.Prompt, d *gate.Demand, now instant.Time) gate.Hold {
 	if testing {
 		wake = soonest
 	}
-	return gate.Precaution(gate.Spent, wake, now).Expecting(wake)
+	h := gate.Precaution(gate.Spent, wake, now).Expecting(wake)
+	if !h.Open() && !b.Owed(now) {
+		h.Presumed = soonest // No refund can bring it forward.
+	}
+	return h
 }
 
 // fits returns when a candidate has room for a call that pays so much on arrival.

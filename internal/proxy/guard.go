@@ -27,7 +27,7 @@ type Guard struct {
 // check returns why r is not let in, or nil.
 func (g Guard) check(r *http.Request) *problem {
 	switch {
-	case r.Method == http.MethodConnect || r.URL.IsAbs() && !g.isOurs(r):
+	case r.Method == http.MethodConnect || r.URL.IsAbs(): // Clients name a host in the request line only to have it forwarded.
 		return &notForwarding
 	case !g.isOurs(r):
 		return &foreignHost

@@ -67,7 +67,7 @@ func (p *Proxy) fail(w http.ResponseWriter, out *http.Request, err error) {
 			at = p.transport.When(out).At
 		}
 		wait := max(time.Until(at), time.Second)
-		message := fmt.Sprintf("held back by the upstream's rate limit; retry in %s", human.Duration(wait))
+		message := fmt.Sprintf("held back by a rate limit; retry in %s", human.Duration(wait))
 		problem{http.StatusTooManyRequests, denied, message, wait}.write(w)
 		return
 	}

@@ -181,7 +181,7 @@ func runBatch(t *testing.T, ask asker) time.Duration {
 }
 
 func TestBatchKeepsToItsTokens(t *testing.T) {
-	const mostRefused, leastPace = batchSize / 25, 0.8
+	const mostRefused, leastPace = batchSize / 50, 0.95
 	tariffs := []mock.Tariff{mock.Refunded, mock.Booked, mock.Larger, mock.AsProduced}
 	for _, tariff := range slow.Pick(tariffs[:1], tariffs) {
 		t.Run(string(tariff), func(t *testing.T) {
