@@ -122,6 +122,43 @@ func TestLargePromptsAmongSmallOnes(t *testing.T) {
 	})
 }
 
+func TestCallThatFitsIsNotTakenForTooLarge(t *testing.T) {
+	bubble(t, "by another budget that is full", func(t *testing.T) {
+		m := model(t, mock.LLM{Tariff: mock.AsProduced}, tokens(mock.Unlimited), mock.Limit{Name: "input-tokens", N: 30_000}, mock.Limit{Name: "output-tokens", N: 8000})
+		do(m.Client(), prompt(t.Context(), 0, 28_000, 10, false)).want(t, http.StatusOK)
+		do(over(m), prompt(t.Context(), 1, 6000, 1000, false)).want(t, http.StatusOK)
+	})
+}
+
+func TestJobsThatShowLittleOfTheirTariff(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		most          int
+		stream, usage bool
+		limit         time.Duration
+	}{
+		"a cap of over half the budget":           {most: 16_000, usage: true, limit: 8 * time.Minute},
+		"a cap of over half the budget, streamed": {most: 16_000, stream: true, usage: true, limit: 8 * time.Minute},
+		"streams without usage":                   {most: 4000, stream: true, limit: 4 * time.Minute},
+	} {
+		for _, workers := range []int{2, 12} {
+			bubble(t, fmt.Sprint(name, ", ", workers, " workers"), func(t *testing.T) {
+				m := model(t, mock.LLM{Tariff: mock.Refunded, Speed: 100}, tokens(30_000))
+				took := whole(sim.Job{Requests: 150, Workers: workers, Request: func(i int) *http.Request {
+					req := prompt(t.Context(), i, 500, c.most, c.stream)
+					if c.usage {
+						return req
+					}
+					body, _ := io.ReadAll(req.Body)
+					return newRequest(t.Context(), req.Method, req.URL.String(), strings.NewReader(strings.Replace(string(body), "true}", "false}", 1)), annsKey)
+				}})(t, over(m))
+				wantBetween(t, "the job's time", took, 0, c.limit)
+				wantBetween(t, "refusals", m.Counts().Refused, 0, 4)
+			})
+		}
+	}
+}
+
 func TestBudgetOfOutputIsKept(t *testing.T) {
 	t.Parallel()
 	for _, tariff := range []mock.Tariff{mock.AsProduced, mock.Refunded} {

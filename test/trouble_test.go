@@ -158,6 +158,29 @@ func TestHostWithNoLimitIsNoSlowerThanWithRetries(t *testing.T) {
 	}
 }
 
+func TestOutagesDoNotCompound(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		every, length, call time.Duration
+		workers, requests   int
+	}{
+		"five seconds in twenty":           {20 * time.Second, 5 * time.Second, 200 * time.Millisecond, 16, 6000},
+		"half a minute in two":             {2 * time.Minute, 30 * time.Second, time.Second, 16, 10_000},
+		"two seconds amid very slow calls": {2 * time.Minute, 2 * time.Second, 20 * time.Second, 400, 4000},
+	} {
+		besideRetrying(t, name, func(t *testing.T) *stub {
+			t.Helper()
+			start := time.Now()
+			return serveFunc(t, func(int, *http.Request) reply {
+				if time.Since(start)%c.every >= c.every-c.length {
+					return reply{after: trip, status: http.StatusBadGateway}
+				}
+				return reply{after: c.call}
+			})
+		}, whole(sim.Job{Requests: c.requests, Workers: c.workers, Request: crawl}))
+	}
+}
+
 func TestCapIsFoundAndFollowed(t *testing.T) {
 	for _, status := range []int{http.StatusTooManyRequests, http.StatusServiceUnavailable} {
 		bubble(t, fmt.Sprint("from ", status, "s"), func(t *testing.T) {

@@ -26,7 +26,10 @@ type Book struct {
 	misses, refuted [len(candidates)]float64
 	best            int
 	// wary counts down the answers after a refusal, during which no candidate is put to the test.
-	wary int
+	// setback is how many that was last, and grows with each.
+	wary, setback int
+	// slowest is the longest that a stream has lately taken.
+	slowest time.Duration
 }
 
 // A Call is one request in a [Book].
@@ -56,8 +59,8 @@ const (
 	maxCalls = 512
 	// waryFor keeps the refusals of tests near one in so many calls at most.
 	waryFor = 200
-	// abandoned is after how long a call that nobody has closed is taken to have paid.
-	abandoned = 10 * time.Minute
+	// abandoned is after how long a call without an answer is taken to have paid, and usualStream one with.
+	abandoned, usualStream = 10 * time.Minute, 20 * time.Second
 	// These are what is left of a candidate's errors, and of a refusal's evidence, after each answer.
 	missFade, refusalFade = 0.95, 0.998
 )
@@ -90,14 +93,21 @@ func (b *Book) pay(p payment) {
 
 // forget drops the calls that left until a time, unless they are still in flight.
 func (b *Book) forget(until, now instant.Time) {
-	over := func(c *Call) bool { return c.sent <= until && !c.owes(now) }
+	over := func(c *Call) bool { return c.sent <= until && !b.owes(c, now) }
 	b.calls = slices.DeleteFunc(b.calls, over)
 	b.payments = slices.DeleteFunc(b.payments, func(p payment) bool { return over(p.call) })
 }
 
-// owes reports whether the call has yet to make its final payment.
-func (c *Call) owes(now instant.Time) bool {
-	return !c.closed && !c.unpaid && (c.heard == 0 || c.prompt.Stream) && now.Sub(c.sent) < abandoned
+// owes reports whether a call has yet to make its final payment. A stream that has outlasted the others
+// by far is over, and nobody has closed it.
+func (b *Book) owes(c *Call, now instant.Time) bool {
+	switch {
+	case c.closed || c.unpaid:
+		return false
+	case c.heard == 0:
+		return now.Sub(c.sent) < abandoned
+	}
+	return c.prompt.Stream && now.Sub(c.heard) < max(2*b.slowest, usualStream)
 }
 
 // Hear enters the headers of a call's answer.
@@ -107,8 +117,9 @@ func (b *Book) Hear(c *Call, r Reading, now instant.Time) {
 	if used := b.limit - c.left; used > b.limit/4 && r.Reset > 0 && c.left > 0 {
 		b.flow = used / r.Reset.Seconds()
 	}
-	if b.wary = max(b.wary-1, 0); r.Refused {
-		b.wary = waryFor
+	if b.wary = max(b.wary-1, 0); r.Refused && b.wary == 0 {
+		b.setback = min(4*b.setback+2, waryFor)
+		b.wary = b.setback
 	}
 	if r.Reset > 0 {
 		b.placeReset(c, now.Add(r.Reset))
@@ -145,14 +156,22 @@ func (b *Book) Close(c *Call, u *llm.Usage, now instant.Time) {
 	if c.closed = true; c.prompt.Stream || !c.read {
 		b.pay(payment{now, c, true})
 	}
-	if u.Known {
+	switch {
+	case u.Known:
 		b.gauge.learn(&c.prompt, u)
-		for _, other := range b.calls {
-			if !other.closed {
-				other.size = b.gauge.estimate(&other.prompt)
-			}
+	case c.read:
+		b.gauge.assume(&c.prompt)
+	}
+	for _, other := range b.calls {
+		if !other.closed || other == c {
+			other.size = b.gauge.estimate(&other.prompt)
 		}
+	}
+	if u.Known {
 		c.in, c.out = float64(u.Input), float64(u.Output)
+	}
+	if c.read {
+		b.slowest = max(now.Sub(c.heard), b.slowest-b.slowest/16)
 	}
 	if c.read && !c.prompt.Stream {
 		b.score(c)

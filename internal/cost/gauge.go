@@ -19,6 +19,7 @@ const (
 	// Before any usage, text is taken to be dense, an attachment a large image, and an answer that has no
 	// cap a long one.
 	bytesPerToken, perAttachment, uncapped = 3, 1000, 1000
+	usualOutput                            = 300
 	// fade is what is left of a sum after each answer.
 	fade = 0.98
 )
@@ -71,6 +72,18 @@ func (g *gauge) learn(p *llm.Prompt, u *llm.Usage) {
 	}
 	if !p.NoOutput {
 		g.output, g.answers = fade*g.output+float64(u.Output), fade*g.answers+1
+	}
+}
+
+// assume enters a call that gave no usage. Few answers come near their cap, so it counts as one of the
+// usual length. Headers correct the level all the same.
+func (g *gauge) assume(p *llm.Prompt) {
+	if !p.NoOutput {
+		out := min(g.estimate(p).out, usualOutput)
+		if g.n > 0 {
+			out = g.estimate(p).out
+		}
+		g.output, g.answers = fade*g.output+out, fade*g.answers+1
 	}
 }
 

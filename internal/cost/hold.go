@@ -33,7 +33,7 @@ func (b *Book) Hold(p *llm.Prompt, d *gate.Demand, now instant.Time) gate.Hold {
 	// none in flight one goes as soon as any allows.
 	const each = len(candidates) / len(tariffs)
 	wake, soonest := now, instant.Never
-	testing := b.wary == 0 && d.Refusals == 0 && b.gauge.n > 0 && !b.Owed(now)
+	testing := b.wary == 0 && d.Refusals == 0 && b.gauge.n+b.gauge.answers > 0 && !b.Owed(now)
 	for i, cand := range candidates {
 		leads := b.misses[i] == slices.Min(b.misses[i-i%each:][:each])
 		if b.misses[i] > b.misses[b.best]*plausible+math.Sqrt(b.limit)/4 || !leads && !testing {
@@ -71,7 +71,7 @@ func (b *Book) fits(cand candidate, arrival float64, d *gate.Demand, now instant
 	need = min(need*float64(1+d.Refusals)+(spare+d.Reserve)*b.limit, b.limit)
 	var owed float64
 	for _, c := range b.calls {
-		if c.owes(now) {
+		if b.owes(c, now) {
 			arrival, total := cand.tariff.price(c.size, c.stated)
 			owed += max(total-arrival, 0)
 		}
@@ -88,16 +88,23 @@ func (b *Book) exceeds(arrival float64, stated bool) bool {
 	return arrival > (1+4*doubt)*b.limit || stated && arrival > b.limit
 }
 
-// TooLarge reports whether a call that was refused can never fit: the budget was full, or earlier calls
-// bear out that it is far too large.
-func (b *Book) TooLarge(c *Call) bool {
+// TooLarge reports whether a call that was refused can never fit: it is larger than a budget that was
+// full, or earlier calls bear out that it is far too large. Without those, it counts as booking.
+func (b *Book) TooLarge(c *Call, booking int64) bool {
 	arrival, _ := candidates[b.best].tariff.price(c.size, c.stated)
-	return c.left >= 0.99*b.limit && arrival >= b.limit*(1-4*doubt) || b.exceeds(arrival, c.stated > 0) && (b.gauge.n > 2 || c.stated > 0)
+	learned := b.gauge.n > 2 || c.stated > 0
+	if !learned {
+		arrival = float64(booking)
+	}
+	return b.Full(c) && arrival > b.limit || learned && b.exceeds(arrival, c.stated > 0)
 }
+
+// Full reports whether a call's headers found the whole budget.
+func (b *Book) Full(c *Call) bool { return c.left >= 0.99*b.limit }
 
 // Owed reports whether any call has yet to end.
 func (b *Book) Owed(now instant.Time) bool {
-	return slices.ContainsFunc(b.calls, func(c *Call) bool { return c.owes(now) })
+	return slices.ContainsFunc(b.calls, func(c *Call) bool { return b.owes(c, now) })
 }
 
 // Explains reports whether a call may have been refused for finding so little.

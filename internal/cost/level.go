@@ -92,6 +92,8 @@ func (p *payment) follows(anchor *Call, late bool) (after, sure bool) {
 	switch stamped := p.at == p.call.stamp(late) && p.final == late; {
 	case p.call == anchor:
 		return p.final && (!late || anchor.prompt.Stream), true
+	case p.final && p.at <= anchor.sent:
+		return false, true
 	case p.at.Sub(stamp).Abs() > jitter:
 		return p.at > stamp, true
 	case stamped && p.call.read && !late:

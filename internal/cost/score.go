@@ -20,7 +20,8 @@ func (b *Book) score(c *Call) {
 		outside := max(least-c.left, c.left-most, 0)
 		b.refuted[i] *= refusalFade
 		if arrival, _ := cand.tariff.price(c.size, c.stated); c.unpaid && b.Explains(c) && arrival*(1+doubt) < c.left {
-			b.refuted[i] = math.Sqrt(b.limit) / 16 // It would have fitted.
+			b.misses[i] += math.Sqrt(b.limit) // It would have fitted.
+			b.refuted[i] = math.Sqrt(b.limit) / 8
 		}
 		b.misses[i] = missFade*b.misses[i] + math.Sqrt(outside) + math.Sqrt(most-least)/8 + b.refuted[i]
 	}
@@ -38,7 +39,7 @@ func (b *Book) foretell(cand candidate, anchor, c *Call) (least, most float64) {
 		}
 		own := p.call == c
 		if after, sure := p.follows(anchor, cand.late); after && (!own || !p.final || cand.late && !c.prompt.Stream) {
-			k.pay(p.amount(cand.tariff), own && sure)
+			k.pay(p.amount(cand.tariff), sure && (own || p.final && p.at <= c.sent))
 		}
 	}
 	return max(k.level, 0), min(max(k.level+k.doubt, 0), b.limit)

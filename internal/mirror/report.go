@@ -114,12 +114,15 @@ func (s *State) enter(a *answer, k *scope.Kind, bucket *dialect.Bucket) {
 		d = a.adopt(b, scope.Own)
 	}
 	d.close()
-	if b.ledger.Hear(&d.receipt, &ledger.Answer{
+	spent := b.ledger.Hear(&d.receipt, &ledger.Answer{
 		Bucket: bucket, Clock: &r.clock, Sent: a.sent, Heard: a.now, Refusal: a.Refusal, Jitter: a.Jitter, Free: free, Apart: a.Apart,
-	}) {
-		a.explained, a.proved = true, a.proved || b.ledger.Served()
+	})
+	switch low, small := a.hearTokens(d, bucket); {
+	case small:
+		a.oversized = true
+	case spent || low:
+		a.explained, a.proved = true, a.proved || low || b.ledger.Served()
 	}
-	a.hearTokens(d, bucket)
 	d.vouch(bucket.Remaining)
 	d.budget, b.witness, b.heard, b.missed, b.dormant, b.assured = nil, a.facets, a.now, 0, false, 0
 	b.partition = bucket.Partition

@@ -65,6 +65,8 @@ type answer struct {
 	// counted is set if it reported a budget's count. explained is set if one of those accounts for the
 	// refusal, and proved if that one has also been seen in a success.
 	counted, explained, proved bool
+	// oversized is set if the request is larger than one of those.
+	oversized bool
 	// news are the budgets that are worth telling of.
 	news []Status
 }
@@ -88,7 +90,9 @@ func (s *State) Settle(t *Ticket, o *Outcome, now instant.Time) []Status {
 	s.settleReported(&a)
 	// A gateway's error tells nothing of the server.
 	s.contacts.meet(t.contact, a.counted || !a.cached && (o.Served() || o.Refusal != nil), now)
-	if r != nil && !a.cached && a.Cause != trouble.Size {
+	if a.oversized && !a.explained {
+		o.Cause = trouble.Size // Any wait that it names is for this request alone.
+	} else if r != nil && !a.cached {
 		s.settleHidden(&a)
 	}
 

@@ -70,21 +70,22 @@ func (b *budget) holdPrompt(p *llm.Prompt, d *gate.Demand, now instant.Time) gat
 	return h
 }
 
-// hearTokens enters what an answer says of a budget in its book, if the request has a prompt.
-func (a *answer) hearTokens(d *draw, bucket *dialect.Bucket) {
+// hearTokens enters what an answer says of a budget in its book, if the request has a prompt. It reports
+// whether the budget may be too low for it now, or too small for it ever.
+func (a *answer) hearTokens(d *draw, bucket *dialect.Bucket) (low, small bool) {
 	if a.bill(d); d.call == nil {
-		return
+		return false, false
 	}
 	r := cost.Reading{Limit: bucket.Limit, Remaining: bucket.Remaining, Window: bucket.Window, Refused: a.Refusal != nil}
 	if bucket.Reset.Stated() {
 		r.Reset = max(bucket.Reset.Until(a.Date)+bucket.Reset.Grain, 1)
 	}
 	book := d.budget.book
-	if book.Hear(d.call, r, a.now); r.Refused && book.TooLarge(d.call) {
-		a.Cause = trouble.Size
-	} else if r.Refused && book.Explains(d.call) {
-		a.explained, a.proved = true, true
+	if book.Hear(d.call, r, a.now); !r.Refused {
+		return false, false
 	}
+	small = bucket.Limit > 0 && book.TooLarge(d.call, cost.Booking(a.prompt, bucket.Unit))
+	return !book.Full(d.call) && book.Explains(d.call), small
 }
 
 // closeBills enters the usage of a request that has ended. An overload that its stream told of is a

@@ -31,6 +31,8 @@ type Controller struct {
 	trigger  digest.ID
 	// burst is the longest run that no pace held, or 0 before the first of the outages.
 	burst, outages int
+	// excused is how many more pauses are taken for outages, since a pace did not put them off.
+	excused int
 	// doubted is the share that was thought to fail by chance, until a limit was guessed.
 	doubted float64
 	undo    undo
@@ -38,9 +40,9 @@ type Controller struct {
 	epoch int
 
 	flying, scouts int
-	// active is when a request last left or was served, and trip a recent slow round trip.
-	active instant.Time
-	trip   time.Duration
+	// sent is when a request last left, active the same or when one was served, and trip a recent slow round trip.
+	sent, active instant.Time
+	trip         time.Duration
 }
 
 // StartSlowly bounds the requests in flight until the host has shown that it takes more.
@@ -75,7 +77,7 @@ func (c *Controller) Send(r *Request, now instant.Time) Attempt {
 			c.start.room *= 2 // Those in flight have had time to be refused.
 		}
 	}
-	c.flying, c.active = c.flying+1, max(c.active, now)
+	c.flying, c.sent, c.active = c.flying+1, now, max(c.active, now)
 	return a
 }
 

@@ -63,7 +63,8 @@ func (c *Controller) hold(now instant.Time) gate.Hold {
 	if p := c.pause; p != nil {
 		h := p.hold(0, now)
 		if h.Open() && c.flying > 0 {
-			return gate.Precaution(gate.Paused, c.active.Add(c.overdue()), now)
+			// A probe that has taken much longer than the failure did is likely to be served.
+			return gate.Precaution(gate.Paused, c.sent.Add(max(4*p.first.Heard.Sub(p.first.Sent), time.Second)), now)
 		}
 		return h
 	}
@@ -87,7 +88,11 @@ func (c *Controller) hold(now instant.Time) gate.Hold {
 	}
 	h := gate.Precaution(gate.Spaced, next, now)
 	if room > 0 && float64(c.flying) >= math.Floor(room) {
-		h = h.Or(gate.Precaution(cause, c.active.Add(patience), now))
+		since := c.active
+		if patience == doubling {
+			since = c.sent
+		}
+		h = h.Or(gate.Precaution(cause, since.Add(patience), now))
 	}
 	return h
 }

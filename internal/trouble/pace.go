@@ -18,6 +18,10 @@ type pace struct {
 	memory time.Duration
 	// wait is what the last pause was stated to last.
 	wait time.Duration
+	// run is the length of the last. shrunk counts the runs in a row that ended in failures after fewer
+	// requests, although they were slower. A limit does not do that, and outages do.
+	run    float64
+	shrunk int
 	// sustained is the latest rate that has lasted for more than a burst.
 	sustained float64
 	// best is the highest throughput of a run and its pause, since the last long pause. After it, served
@@ -95,7 +99,10 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 		// A wait that is always the same is the length of a window, and not what is left of one.
 		safe = max(safe, min(float64(burst)/(wait+placeholder/2).Seconds(), edge/1.05))
 	}
-	p.wait = z.first.Wait
+	if p.shrunk++; z.first.Symptom == Refused || z.closed() < placeholder || n < 20 || n > 0.95*p.run || r.served > burst {
+		p.shrunk = 0
+	}
+	p.wait, p.run = z.first.Wait, n
 
 	switch {
 	case p.window.fits(r.served, burst, gap > 0 && z.closed() > shortBan, reopened):

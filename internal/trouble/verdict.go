@@ -27,6 +27,8 @@ func (c *Controller) reopen(served *Answer) {
 	case p.first.Explained:
 	case c.pace.holds(p.first.Heard):
 		switch c.pace.measure(&r, p, c.burst, c.reopened, served.Sent); {
+		case c.pace.shrunk > 1:
+			c.pace, c.excused = pace{}, excusedOutages
 		case c.pace.futile(c.doubted) && (!c.undo.refuted || c.pace.share() < muchChance):
 			c.speedUp(c.pace.share(), now)
 		case c.pace.fallen > steep && !c.undo.refuted:
@@ -38,6 +40,8 @@ func (c *Controller) reopen(served *Answer) {
 		// A cap: only the excess failed, at a number in flight that is new.
 		c.width.guess(&p.first, now)
 		c.doubtChance(now)
+	case c.excused > 0:
+		c.excused--
 	case c.burst == 0, c.outages == 1 && r.served >= 20 && p.closed() < took/4,
 		r.served >= 50 && r.served >= 20*(p.failed+r.failed) && p.closed() < took/8:
 		// An outage, for all we know: it is the first, the second and brief, or cheaper to sit out again
@@ -51,8 +55,11 @@ func (c *Controller) reopen(served *Answer) {
 	}
 	c.suspects.acquit(p.first.Page)
 	c.reopened, c.trigger = served.Sent, p.first.Page
-	c.run, c.start = run{began: served.Sent}, slowStart{room: 1, cautious: p.first.Symptom == Refused && c.alarm.usual == 0 || c.width.fallen}
+	c.run, c.start = run{began: served.Sent}, slowStart{room: float64(max(c.flying, 1)), cautious: p.first.Symptom == Refused && c.alarm.usual == 0 || c.width.fallen}
 }
+
+// excusedOutages is how many pauses pass before a pace is tried again, after one that did not put them off.
+const excusedOutages = 16
 
 // someChance is the share of failures from which chance is believed only once slowing down has not helped.
 const someChance = 0.1
