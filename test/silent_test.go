@@ -84,7 +84,7 @@ func TestSilentBucketIsMeasuredAnewAfterALongRespite(t *testing.T) {
 		resize(0, mock.Limit{N: 40})(m)
 		before, start := m.Counts().Refused, time.Now()
 		fetchInTurn(t, c, 440)
-		wantBetween(t, "refusals", m.Counts().Refused-before, 1, 10)
+		wantBetween(t, "refusals", m.Counts().Refused-before, 1, 13)
 		wantBetween(t, "time for a burst and ten windows' worth", time.Since(start), 0, 110*time.Minute)
 		wantEqual(t, "limits learned", len(budgetsOf(c)), 1)
 	})

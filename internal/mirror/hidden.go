@@ -140,7 +140,7 @@ func (s *State) settleHidden(a *answer) {
 func (s *State) refuse(a *answer, b *hiddenBudget, refusal *trouble.Answer) (rekeyed bool) {
 	r, said := a.Request, a.Refusal
 	seen := scope.Refusal{Sent: a.sent, Heard: a.now, Wait: said.Wait, Scout: a.refusals.Scout || a.past, Again: r.Refusals > 1, Served: b.Served()}
-	seen.Divided = s.reported.scope.Divides().Has(facet.Route)
+	seen.Divided, seen.Counted = s.reported.scope.Divides().Has(facet.Route), a.explained
 	var by facet.Set
 	if by, seen.General = general(said, a.Key == 0); !seen.General {
 		by = s.hidden.scope.Reach(&a.facets, &seen)

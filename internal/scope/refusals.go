@@ -16,12 +16,28 @@ type Refusals struct {
 	Scores Scores
 	// recent are the latest requests to have had a first answer.
 	recent []facet.Values
-	// told are the latest routes that were told to wait for long at their first request, all until about
-	// the same time.
-	told  []facet.Values
-	until instant.Time
+	// host is the accord of new routes, and route that of one route's IDs.
+	host, route accord
+	// idsDiffer is set once one ID has been served while another of its route had to wait.
+	idsDiffer bool
 	// refusing is set from a refusal until any request is served.
 	refusing bool
+}
+
+// An accord is first refusals in a row that all name about the same far time.
+type accord struct {
+	last  facet.Values
+	until instant.Time
+	n     int
+}
+
+// agrees enters a refusal, and reports whether enough have now agreed that differ only in some facets.
+func (c *accord) agrees(v *facet.Values, until instant.Time, some facet.Set) bool {
+	if until.Sub(c.until).Abs() > wobble || v.Differ(&c.last)&^some != 0 {
+		c.n = 0
+	}
+	c.last, c.until, c.n = *v, until, c.n+1
+	return c.n >= agreement
 }
 
 // A Streak is the refusals that one such budget has given since it last served a request.
@@ -47,7 +63,8 @@ type Refusal struct {
 	Scout, Again bool
 	// Served is set if its budget has served a request. General is set if the server says that the
 	// refusal is for every route, and Divided if reported budgets have shown that routes differ.
-	Served, General, Divided bool
+	// Counted is set if one of those accounts for the refusal.
+	Served, General, Divided, Counted bool
 }
 
 const (
@@ -55,7 +72,7 @@ const (
 	longWait = time.Minute
 	// placeholder is the wait that many servers name whatever the truth.
 	placeholder = time.Second
-	// agreement is how many new routes have to be told the same time to show one budget.
+	// agreement is how many new routes or IDs have to be told the same time to show one budget.
 	agreement = 3
 	maxRecent = 32
 )
@@ -155,17 +172,17 @@ func (r *Refusals) Refused(v *facet.Values, s *Streak, a *Refusal) (rekeyed bool
 // Reach returns the facets in which a request has to agree with v for the wait of a refusal to be its own.
 //
 // As a rule that is all but the query. But if several routes that we had not used are told to wait until
-// the same far time, and none is served meanwhile, the server has said that it means every route.
+// the same far time, and none is served meanwhile, the server has said that it means every route. The
+// same goes for the IDs of a route that has been serving us.
 func (r *Refusals) Reach(v *facet.Values, a *Refusal) facet.Set {
 	const anywhere = facet.Endpoint | facet.Minor
-	if until := a.Heard.Add(a.Wait); a.Wait > longWait && !a.Again && !a.Divided && r.Scores[facet.Route] <= 0 && r.count(v, facet.Route) <= 1 {
-		if len(r.told) > 0 && (until.Sub(r.until).Abs() > wobble || v.Differ(&r.told[0])&^anywhere != 0) {
-			r.told = nil
-		}
-		if r.told, r.until = append(r.told, *v), until; len(r.told) >= agreement {
-			r.told = r.told[1:]
-			return facet.All &^ anywhere
-		}
+	switch until, uses := a.Heard.Add(a.Wait), r.count(v, facet.Route); {
+	case a.Wait <= longWait || a.Again:
+	case uses <= 1 && !a.Divided && r.Scores[facet.Route] <= 0 && r.host.agrees(v, until, anywhere):
+		return facet.All &^ anywhere
+	case uses > agreement && !a.Counted && !r.idsDiffer && v[facet.ID] != r.route.last[facet.ID] &&
+		r.route.agrees(v, until, facet.Minor):
+		return facet.All &^ facet.Minor
 	}
 	if r.Scores[facet.Query] > 0 || a.Again && a.Wait > placeholder {
 		return facet.All
@@ -176,7 +193,10 @@ func (r *Refusals) Reach(v *facet.Values, a *Refusal) facet.Set {
 // Served enters a success, which is evidence if it was a scout's. burst is the most that its budget has
 // served at once. It reports whether budgets have other IDs from now on.
 func (r *Refusals) Served(v *facet.Values, s *Streak, scout bool, burst int, sent, now instant.Time) (rekeyed bool) {
-	if r.told, r.refusing = nil, false; s.heard == 0 || s.ended && !scout {
+	if r.route.n > 0 && v.Differ(&r.route.last)&^facet.Minor == 0 {
+		r.route.n, r.idsDiffer = 0, r.idsDiffer || scout && now < r.route.until
+	}
+	if r.host.n, r.refusing = 0, false; s.heard == 0 || s.ended && !scout {
 		return false
 	}
 	before, open, paced := r.Scores.Divides(), r.untested(v, s, now), s.ended

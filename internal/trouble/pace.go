@@ -43,6 +43,8 @@ const (
 	shortBan, longBan = 5 * time.Second, 20 * time.Second
 	// fewRequests are too few to measure a rate by.
 	fewRequests = 4
+	// longestClimb bounds how long it takes to find out that a limit has been raised.
+	longestClimb = time.Hour
 	// enough is how many pauses it takes to judge a pace by.
 	enough = 3
 	// steep is more than a limit makes a pace fall. A few unlucky probes do.
@@ -125,7 +127,7 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	// The dearer a pause and the narrower the bracket, the slower the climb. But no guess is kept for
 	// much longer than the run that it rests on.
 	cost := max(reopened.Sub(z.first.Sent).Seconds()*safe, 10)
-	length := min(max(4*cost/math.Log(edge/safe), 30), max(10*cost, 500), 10+6*n)
+	length := min(max(4*cost/math.Log(edge/safe), 30), max(10*cost, 500), 10+6*n, max(safe*longestClimb.Seconds(), 40))
 	if fall := p.measured / safe; z.first.Wait == 0 && n < 2*fewRequests && fall > 1.25 {
 		p.fallen = max(p.fallen, 1) * fall
 	} else {
