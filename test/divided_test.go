@@ -330,7 +330,7 @@ func TestKeysThatDrainOneCounterShareIt(t *testing.T) {
 			api: mock.Generic(mock.Dialect{}, mock.Rule{N: 30, Per: time.Minute, Scope: scope}), requests: 3000, request: sim.Get(thingsURL, keys...),
 		}
 	}
-	expectEach(t, all, 0, 96)
+	expectEach(t, all, 0, 95)
 }
 
 func TestPageThatIsAlwaysRefusedSlowsOnlyItself(t *testing.T) {

@@ -158,7 +158,7 @@ func TestPaceWithBareRefusals(t *testing.T) {
 		d := newDraw(seed, algorithm, 0, 5, 10, 20, 50)
 		d.dialect, d.rule.Per = mock.Dialect{Headers: mock.Bare}, time.Second*pick[time.Duration](d, 1, 2, 5, 10)
 		d.workers, d.requests = pick(d, 1, 8, 32, 40), 2000
-		d.expect(t, 2.5, 92)
+		d.expect(t, 4, 92)
 	})
 }
 

@@ -218,8 +218,13 @@ func (d *draw) close() {
 // vouch notes that the draw's answer is the latest. One that finds nothing left holds for its own request,
 // whatever others were charged.
 func (d *draw) vouch(remaining int64) {
-	if d.budget.vouched = d.after + 1; remaining == 0 {
+	switch {
+	case remaining == 0:
 		d.budget.vouched = math.MaxInt64
+	case d.relation == scope.Own:
+		d.budget.vouched = d.after
+	default:
+		d.budget.vouched = d.after + 1 // It was one of the foreign ones itself.
 	}
 }
 
