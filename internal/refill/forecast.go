@@ -32,7 +32,7 @@ const (
 	// RefusalLoss is how many windows of waiting a refusal is as bad as.
 	RefusalLoss = 5
 	// At the first wait a refusal counts for more, since caution then is paid for only once.
-	firstStakes = 6
+	firstStakes = 2
 	// once is what a delay counts for that does not recur, beside one that does in each window.
 	once = 0.1
 	// safeRisk is the chance of refusal at which requests need not go alone.

@@ -6,6 +6,8 @@ import "github.com/politely-go/politely/internal/facet"
 type fit struct {
 	// conflict is an answer of the group that rules this out, or nil.
 	conflict *Sample
+	// disputed is set if any of the group does, however old.
+	disputed bool
 	// short is set if more is gone than the group's requests took.
 	short bool
 	// falls is set if the count has gone down as they explain, and sharply if by just one request or two.
@@ -48,6 +50,7 @@ func compare(s *Sample, group []*Sample, unseen, dear int64) (f fit) {
 	}
 	between := unseen + 1
 	for _, old := range group {
+		f.disputed = f.disputed || f.conflict != nil || excludes(old, s, nil)
 		if old != base && !base.follows(old) {
 			between++
 		}

@@ -198,7 +198,7 @@ func (w *weighing) weigh() {
 	if w.noise = max(w.noise-1, 0); current.conflict != nil && w.fit(facet.All, 0).conflict != nil {
 		w.noise = noiseMemory
 	}
-	if current.conflict != nil {
+	if current.disputed {
 		w.disputed = noiseMemory
 	} else if current.falls {
 		w.disputed = max(w.disputed-1, 0)
