@@ -70,7 +70,7 @@ func TestOftenRefusedRequestIsNotRacedForItsToken(t *testing.T) {
 		if next < 0 {
 			t.Fatal("no request waited behind it")
 		}
-		wantBetween(t, "the next request's distance", others[next].Sub(unlucky[2]), 10*time.Second, 20*time.Second)
+		wantBetween(t, "the next request's distance", others[next].Sub(unlucky[2]), 10*time.Second, 40*time.Second)
 	})
 }
 

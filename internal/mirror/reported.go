@@ -120,7 +120,7 @@ func (r *reported) judge(q *query) (contact digest.ID) {
 		d := q.demand(b.kind.Unit)
 		h := r.hold(b, q, &d)
 		// One that has been refused cannot afford to be wrong again.
-		if relation == scope.Untested && q.Refusals > 0 || relation == scope.Own && b.vouched < b.foreign {
+		if relation == scope.Untested && q.Refusals > 0 || relation == scope.Own && b.muddled() {
 			relation = scope.Likely
 		}
 		q.Face(b.id)
@@ -142,6 +142,12 @@ func (r *reported) judge(q *query) (contact digest.ID) {
 		}
 		q.Add(h, b.label(q.Now))
 	})
+}
+
+// muddled reports whether the ledger may have been told of other budgets' requests, and no answer has
+// since found nothing left.
+func (b *budget) muddled() bool {
+	return b.vouched < b.foreign || b.vouched != math.MaxInt64 && b.kind.Disputed()
 }
 
 // hold judges a request. While the budget goes unreported its ledger learns nothing, so the answers

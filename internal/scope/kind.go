@@ -111,6 +111,9 @@ func (k *Kind) Divides() facet.Set {
 	return k.Lead.divides
 }
 
+// Disputed reports whether answers that are taken for one budget's have lately conflicted.
+func (k *Kind) Disputed() bool { return k.Lead.disputed > 0 }
+
 // Fresh reports whether the kind has been reported just once.
 func (k *Kind) Fresh() bool { return len(k.samples) == 1 }
 
