@@ -55,7 +55,8 @@ func (c *Controller) reopen(served *Answer) {
 	}
 	c.suspects.acquit(p.first.Page)
 	c.reopened, c.trigger = served.Sent, p.first.Page
-	c.run, c.start = run{began: served.Sent}, slowStart{room: float64(max(c.flying, 1)), cautious: p.first.Symptom == Refused && c.alarm.usual == 0 || c.width.fallen}
+	c.run = run{began: served.Sent, lead: max(served.Sent.Sub(p.shut), 0)}
+	c.start = slowStart{room: float64(max(c.flying, 1)), cautious: p.first.Symptom == Refused && c.alarm.usual == 0 || c.width.fallen}
 }
 
 // excusedOutages is how many pauses pass before a pace is tried again, after one that did not put them off.
