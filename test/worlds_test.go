@@ -53,3 +53,21 @@ func wantFloor(t *testing.T, s setting.Setting, family worlds.Family) {
 	t.Errorf("%v misses the floor of %v in %q; for the worst worlds, run in bench/:\ngo run ./survey -setting %s -family %s -seeds 0-%d",
 		got, family.Floor.Brief(), got.Misses(family.Floor), s.Name, family.Name, len(scores)-1)
 }
+
+// In these worlds a sliding log that fails without a word looks like chance for a while, since its
+// room comes back in small parts.
+func TestHiddenLimitThatLooksLikeChance(t *testing.T) {
+	family, err := worlds.Named("hidden")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for name, seed := range map[string]uint64{"a lone worker": 2220, "long pauses after short runs": 3378} {
+		t.Run(name, func(t *testing.T) {
+			w := family.Draw(seed)
+			outcome := w.Run(t, setting.All()[0].Client, nil)
+			if got := worlds.Summarize([]worlds.Score{outcome.Score(w.Yardstick(t))}); outcome.Lost > 0 || got.Refusals > 10 {
+				t.Errorf("%v, with %d lost (%v), in %v", got, outcome.Lost, outcome.Err, &w)
+			}
+		})
+	}
+}

@@ -1,7 +1,5 @@
 package trouble
 
-import "math"
-
 // Luck is how often a try fails although a later one is served, outside any pause. It tells a
 // request that has been unlucky from one that will never pass.
 type luck struct{ failed, tries float64 }
@@ -20,7 +18,10 @@ func (l *luck) add(failures int) {
 	}
 }
 
-// explains reports whether chance can make one request fail n times in a row.
-func (l *luck) explains(n int) bool {
-	return l.failed >= 1 && math.Pow(min(l.failed/l.tries, mostUsual), float64(n)) > remote
+// share returns the share of tries that fail, or 0 if hardly any has.
+func (l *luck) share() float64 {
+	if l.failed < 1 {
+		return 0
+	}
+	return min(l.failed/l.tries, mostUsual)
 }

@@ -1,6 +1,9 @@
 package trouble
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // Settle enters an answer. If that is a failure, it returns what to put it down to.
 func (c *Controller) Settle(a *Answer) Cause {
@@ -25,12 +28,21 @@ func (c *Controller) Settle(a *Answer) Cause {
 		return Unproven
 	case troubled:
 		return Paused
-	case c.luck.explains(a.Earlier+1) || !own && c.reopened != 0:
+	case c.unlucky(a, own):
 		return Chance
 	case c.served < fewRequests:
 		return Unproven
 	}
 	return Page
+}
+
+// unlucky reports whether chance explains that a request has failed so often.
+func (c *Controller) unlucky(a *Answer, own bool) bool {
+	var usual float64 // The alarm follows a change sooner than luck does, but counts broken pages too.
+	if a.Symptom != Broken && a.Symptom != c.broken {
+		usual = c.alarm.usual
+	}
+	return !own && c.reopened != 0 || math.Pow(max(c.luck.share(), usual), float64(a.Earlier+1)) > remote
 }
 
 func (c *Controller) serve(a *Answer) {
@@ -74,7 +86,7 @@ func (c *Controller) own(a *Answer) bool {
 	if c.limits(a.Heard) || c.undo.holds(a.Heard) {
 		return strikes >= 2*brokenStrikes // Under a limit, any request can be unlucky a few times.
 	}
-	if strikes >= brokenStrikes && c.burst == 0 || strikes > 0 && a.Symptom == Broken {
+	if strikes >= brokenStrikes && c.burst == 0 && !c.undo.refuted || strikes > 0 && a.Symptom == Broken {
 		c.broken = a.Symptom
 	}
 	if a.Symptom != Broken && c.suspects.row > 2 && !alone {
