@@ -87,6 +87,9 @@ func (p *pause) probedBy(a *Answer) bool { return a.epoch > p.first.epoch }
 // closed returns for how long the host is known to have been closed.
 func (p *pause) closed() time.Duration { return p.shut.Sub(p.first.Sent) }
 
+// cost returns the least time that the trouble has taken. A tarpit takes it by failing late.
+func (p *pause) cost() time.Duration { return max(p.shut, p.first.Heard).Sub(p.first.Sent) }
+
 // excess reports whether the host went on serving about as many as were in flight, and took another as
 // soon as those were done.
 func (p *pause) excess() bool {

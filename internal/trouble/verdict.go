@@ -42,7 +42,7 @@ func (c *Controller) reopen(served *Answer) {
 		c.doubtChance(now)
 	case c.excused > 0:
 		c.excused--
-	case c.burst == 0, c.outages == 1 && r.served >= 20 && p.closed() < took/4,
+	case c.burst == 0, c.outages == 1 && r.served >= 20 && p.cost() < took/4,
 		r.served >= 50 && r.served >= 20*(p.failed+r.failed) && p.closed() < took/8:
 		// An outage, for all we know: it is the first, the second and brief, or cheaper to sit out again
 		// than to pace for.
