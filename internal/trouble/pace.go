@@ -129,8 +129,9 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	// much longer than the run that it rests on.
 	cost := max(reopened.Sub(z.first.Sent).Seconds()*safe, 10)
 	length := min(max(4*cost/math.Log(edge/safe), 30), max(10*cost, 500), 10+6*n, max(safe*longestClimb.Seconds(), 40))
-	if fall := p.measured / safe; z.first.Wait == 0 && z.closed() < longBan && n < 2*fewRequests && fall > 1.25 {
-		p.fallen = max(p.fallen, 1) * fall
+	if fall := p.measured / safe; z.first.Wait == 0 && n < 2*fewRequests && fall > 1.25 {
+		// Under any limit one run can be short, so a single fall has to be far steeper than a series.
+		p.fallen = max(p.fallen, 1) * max(min(fall, steep), fall/4)
 	} else {
 		p.fallen = 0
 	}
