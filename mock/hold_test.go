@@ -108,7 +108,7 @@ func TestHold(t *testing.T) {
 	for name, release := range map[string]func(*mock.Mock) error{
 		"a raised limit": func(m *mock.Mock) error { return m.SetLimit(mock.Limit{N: 2}) },
 		"a lifted limit": func(m *mock.Mock) error { return m.SetLimit(mock.Limit{N: mock.Unlimited}) },
-		"Advance":        func(m *mock.Mock) error { m.Advance(time.Hour); return nil }, //nolint:unparam // the others can fail
+		"Advance":        func(m *mock.Mock) error { m.Advance(time.Hour); return nil },
 	} {
 		t.Run(name+" lets a request go", func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

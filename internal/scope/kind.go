@@ -3,6 +3,7 @@ package scope
 import (
 	"iter"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/politely-go/politely/internal/dialect"
@@ -149,7 +150,7 @@ func (k *Kind) membership(v *facet.Values) Relation {
 // Samples yields the last answers, the oldest first.
 func (k *Kind) Samples() iter.Seq[*Sample] {
 	return func(yield func(*Sample) bool) {
-		for age := len(k.samples) - 1; age >= 0; age-- {
+		for age := range slices.Backward(k.samples) {
 			if !yield(k.sample(age)) {
 				return
 			}
