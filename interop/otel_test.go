@@ -39,7 +39,8 @@ func TestMetricsFollowTheHook(t *testing.T) {
 	// How often a wait is announced depends on the timing.
 	delete(events, politely.EventWaiting)
 	want := map[politely.EventKind]int64{
-		politely.EventRefused: 1, politely.EventRetrying: 1, politely.EventLimitLearned: 1, politely.EventGaveUp: 1,
+		politely.EventRefused: 1, politely.EventRetrying: 1, politely.EventLimitLearned: 1, politely.EventServed: 1,
+		politely.EventGaveUp: 1,
 	}
 	if !maps.Equal(events, want) || limit != 1 {
 		t.Errorf("got events %v and a limit of %d, want %v and 1", events, limit, want)

@@ -386,7 +386,7 @@ func TestBudgetsAndTheLogSayWhatDivides(t *testing.T) {
 			do(over(m, politely.WithStore(store)), chat(within(t, time.Minute), secretModel)).wantLimited(t, 0)
 			wantEqual(t, "DividedBy", budgetsOf(c)[0].DividedBy, "model")
 
-			shown := fmt.Sprintf("%s %+v %+v %#v %s", j.text.String(), j.events, budgetsOf(c), last.limited(t, 0), store.Values())
+			shown := fmt.Sprintf("%s %+v %+v %#v %s", j.log(), j.events, budgetsOf(c), last.limited(t, 0), store.Values())
 			wantEqual(t, "a value is shown", strings.Contains(shown, secretModel), false)
 			time.Sleep(2 * time.Second)
 		})
@@ -399,7 +399,7 @@ func TestBudgetsAndTheLogSayWhatDivides(t *testing.T) {
 			for _, model := range []string{"large", "large", "small"} {
 				do(c, chat(t.Context(), model))
 			}
-			wantEqual(t, "lines that say so", strings.Count(j.text.String(), "divided_by=model"), 1)
+			wantEqual(t, "lines that say so", strings.Count(j.log(), "divided_by=model"), 1)
 		})
 	}
 }

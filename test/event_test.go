@@ -34,7 +34,7 @@ func (j *journal) hook() politely.Option {
 
 // logger logs at slog's default level, with times of day.
 func (j *journal) logger() politely.Option {
-	return politely.WithLogger(slog.New(slog.NewTextHandler(&j.text, &slog.HandlerOptions{
+	return politely.WithLogger(slog.New(slog.NewTextHandler(j, &slog.HandlerOptions{
 		ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
 			if a.Value.Kind() == slog.KindTime {
 				a.Value = slog.StringValue(a.Value.Time().UTC().Format(time.TimeOnly))
@@ -42,6 +42,19 @@ func (j *journal) logger() politely.Option {
 			return a
 		},
 	})))
+}
+
+// Write takes a line of the log. Reminders come from a timer, also while a test reads.
+func (j *journal) Write(line []byte) (int, error) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.text.Write(line)
+}
+
+func (j *journal) log() string {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.text.String()
 }
 
 func (j *journal) of(kind politely.EventKind) []politely.Event {
@@ -167,8 +180,8 @@ func TestLogger(t *testing.T) {
 		bubble(t, "explains "+name, func(t *testing.T) {
 			var j journal
 			launchMany(t.Context(), serve(t, c.reply, reply{}).client(j.logger(), c.opt), 2)()
-			if !strings.HasPrefix(j.text.String(), c.want) {
-				t.Errorf("the log reads\n%swant it to start with\n%s", &j.text, c.want)
+			if !strings.HasPrefix(j.log(), c.want) {
+				t.Errorf("the log reads\n%swant it to start with\n%s", j.log(), c.want)
 			}
 		})
 	}
@@ -176,7 +189,7 @@ func TestLogger(t *testing.T) {
 	bubble(t, "keeps short waits to itself", func(t *testing.T) {
 		var j journal
 		launchMany(t.Context(), serve(t, reply{after: 100 * time.Millisecond}).client(j.logger(), oneAtATime()), 5)()
-		wantEqual(t, "the log", j.text.String(), "")
+		wantEqual(t, "the log", j.log(), "")
 	})
 
 	bubble(t, "is silent by default", func(t *testing.T) {

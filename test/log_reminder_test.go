@@ -13,8 +13,8 @@ import (
 // wantReminders fails the test unless so many reminders in the log contain a text.
 func (j *journal) wantReminders(t *testing.T, text string, want int) {
 	t.Helper()
-	if got := strings.Count(j.text.String(), text) - strings.Count(j.news(), text); got != want {
-		t.Errorf("got %d reminders with %q, want %d:\n%s", got, text, want, &j.text)
+	if got := strings.Count(j.log(), text) - strings.Count(j.news(), text); got != want {
+		t.Errorf("got %d reminders with %q, want %d:\n%s", got, text, want, j.log())
 	}
 }
 

@@ -16,7 +16,7 @@ import (
 
 // news returns the log without its reminders of who still waits.
 func (j *journal) news() string {
-	lines := slices.Collect(strings.Lines(j.text.String()))
+	lines := slices.Collect(strings.Lines(j.log()))
 	return strings.Join(slices.DeleteFunc(lines, func(line string) bool { return strings.Contains(line, "still held") }), "")
 }
 
@@ -24,7 +24,7 @@ func (j *journal) news() string {
 func (j *journal) wantLines(t *testing.T, text string, want int) {
 	t.Helper()
 	if got := strings.Count(j.news(), text); got != want {
-		t.Errorf("got %d lines with %q, want %d:\n%s", got, text, want, &j.text)
+		t.Errorf("got %d lines with %q, want %d:\n%s", got, text, want, j.log())
 	}
 }
 
