@@ -123,11 +123,8 @@ var telegramVendor = vendor{
 	},
 	parts:  [2]string{"-1001000000001", "-1001000000002"},
 	silent: true,
-	recipe: func(t *testing.T, base http.RoundTripper) call {
-		b, err := sdk.NewTelegram(botToken, base)
-		must(t, err)
-		return tell(b)
-	},
+	recipe: telegramRecipe(),
+	cold:   telegramRecipe(bot.WithSkipGetMe()),
 	naive: func(t *testing.T, base http.RoundTripper) call {
 		b, err := bot.New(botToken, bot.WithHTTPClient(time.Minute, politely.Wrap(&http.Client{Transport: base, Timeout: time.Minute})))
 		must(t, err)
@@ -135,6 +132,15 @@ var telegramVendor = vendor{
 	},
 	timesOut:  true,
 	isRefusal: bot.IsTooManyRequestsError,
+}
+
+func telegramRecipe(opts ...bot.Option) func(*testing.T, http.RoundTripper) call {
+	return func(t *testing.T, base http.RoundTripper) call {
+		t.Helper()
+		b, err := sdk.NewTelegram(botToken, base, opts...)
+		must(t, err)
+		return tell(b)
+	}
 }
 
 func tell(b *bot.Bot) call {

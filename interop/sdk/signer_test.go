@@ -66,8 +66,13 @@ func TestSignatureIsFreshAfterAWait(t *testing.T) {
 		if status := order(t, sdk.NewSigningClient(newSigner(base))); status != http.StatusOK {
 			t.Errorf("signed beneath us, the status is %d", status)
 		}
-		if status := order(t, &http.Client{Transport: newSigner(politely.NewTransport(base, politely.WithPassthrough()))}); status == http.StatusOK {
-			t.Error("signed above us it succeeded too, so this test shows nothing")
+		above := &http.Client{Transport: newSigner(politely.NewTransport(base))}
+		resp, err := above.Post("https://api.test/orders", "application/json", strings.NewReader(`{"item": 1}`))
+		if err == nil {
+			resp.Body.Close()
+		}
+		if !errors.Is(err, politely.ErrRateLimited) {
+			t.Errorf("signed above us, the error is %v, want the refusal that the signature did not outlast", err)
 		}
 	})
 }

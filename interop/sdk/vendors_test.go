@@ -27,6 +27,8 @@ type vendor struct {
 
 	// recipe is the SDK as the recipe sets it up. naive has only its transport wrapped.
 	recipe, naive func(t *testing.T, base http.RoundTripper) call
+	// cold is the recipe without the call that the SDK makes as it starts, if it makes one.
+	cold func(t *testing.T, base http.RoundTripper) call
 	// multiplies and timesOut are what goes wrong with naive.
 	multiplies, timesOut bool
 	// waitsItself is set if the SDK sleeps on a spent budget before it calls the transport.
@@ -80,6 +82,9 @@ func TestJobFinishesOnLoopback(t *testing.T) {
 
 func TestRetriesAreNotMultiplied(t *testing.T) {
 	eachVendor(t, func(t *testing.T, v vendor) {
+		if v.cold != nil {
+			v.recipe = v.cold // Once a host has served, the probes of its pause come on top of the retries.
+		}
 		var attempts atomic.Int32
 		base := inMemory(t, v.api(func(string) standing {
 			attempts.Add(1)
