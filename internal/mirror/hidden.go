@@ -43,8 +43,8 @@ func (h *hidden) budget(v *facet.Values) *hiddenBudget {
 // refusal is for package scope to say.
 func (h *hidden) asRefusable(q *query, b *hiddenBudget) trouble.Request {
 	relation := h.scope.Relate(&q.Facets, &b.streak, q.Now)
-	// One that has been refused cannot afford to be wrong again.
-	stranger := relation == scope.Untested && q.Refusals == 0
+	// One that has been refused twice cannot afford to be wrong again.
+	stranger := relation == scope.Untested && q.Refusals <= 1
 	return trouble.Request{Target: refusalTarget(q.Request), Stranger: stranger, Weight: q.weight}
 }
 

@@ -126,9 +126,9 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	edge = max(edge, 1.03*safe)
 
 	// The dearer a pause and the narrower the bracket, the slower the climb. But no guess is kept for
-	// much longer than the run that it rests on.
+	// much longer than the run that it rests on. A window rests on the runs that showed it, too.
 	cost := max(reopened.Sub(z.first.Sent).Seconds()*safe, 10)
-	length := min(max(4*cost/math.Log(edge/safe), 30), max(10*cost, 500), 10+6*n, max(safe*longestClimb.Seconds(), 40))
+	length := min(max(4*cost/math.Log(edge/safe), 30), max(10*cost, 500), 10+6*(n+2*float64(p.window.size)), max(safe*longestClimb.Seconds(), 40))
 	if fall := p.measured / safe; z.first.Wait == 0 && n < 2*fewRequests && fall > 1.25 {
 		// Under any limit one run can be short, so a single fall has to be far steeper than a series.
 		p.fallen = max(p.fallen, 1) * max(min(fall, steep), fall/4)
