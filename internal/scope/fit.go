@@ -1,6 +1,10 @@
 package scope
 
-import "github.com/politely-go/politely/internal/facet"
+import (
+	"slices"
+
+	"github.com/politely-go/politely/internal/facet"
+)
 
 // A fit says how an answer compares with a group of earlier ones, if all came from one counter.
 type fit struct {
@@ -27,8 +31,8 @@ func (f *fit) explains() bool { return f.conflict == nil && !f.short }
 // better than none: the value is new, and yet part of its budget is gone. Several nodes look like that.
 func (f *fit) baffled(by facet.Facet) bool { return facet.Minor.Has(by) && !f.seen && f.short }
 
-// compared is with how many of a group's latest answers a new one is compared. More would keep one
-// jump in the count in evidence for too long.
+// compared is how far back a new answer is compared: to so many that had come when its request left. More
+// would keep one jump in the count in evidence for too long.
 const compared = 4
 
 // compare fits s to a group of samples, the newest first. unseen is how many other requests of the
@@ -40,11 +44,15 @@ func compare(s *Sample, group []*Sample, unseen, dear int64) (f fit) {
 	}
 	base := group[0]
 	f.seen = true
-	for i, old := range group[:min(len(group), compared)] {
+	for i, earlier := 0, 0; i < len(group) && earlier < compared; i++ {
+		old := group[i]
+		if s.follows(old) {
+			earlier++
+		}
 		if f.differ |= s.Facets.Differ(&old.Facets); f.conflict == nil && excludes(old, s, group[:i]) {
 			f.conflict = old
 		}
-		if !s.follows(base) && s.follows(old) {
+		if i < compared && !s.follows(base) && s.follows(old) {
 			base = old
 		}
 	}
@@ -75,20 +83,34 @@ func excludes(old, s *Sample, since []*Sample) bool {
 	if old.partition != s.partition || s.follows(old) && old.outlasts(s) {
 		return true
 	}
-	// needed is what must have come back. In whichever order, a counter does not give one figure twice.
-	needed := s.Remaining - old.Remaining + s.counted()
-	if !s.follows(old) {
-		if s.Remaining != old.Remaining {
-			return false
+	var needed int64 // what must have come back
+	if s.follows(old) {
+		needed = s.Remaining - old.Remaining + s.counted()
+		for _, mid := range since {
+			if mid.follows(old) && (s.follows(mid) || mid.Remaining >= s.Remaining) {
+				needed += mid.counted()
+			}
 		}
-		needed = s.counted() * old.counted()
 	}
-	level := s.Remaining == old.Remaining
-	for _, mid := range since {
-		if s.follows(mid) && mid.follows(old) || level && mid.Remaining == s.Remaining {
-			needed += mid.counted()
-		}
+	if s.Remaining == old.Remaining && !s.Free && !old.Free {
+		needed = max(needed, 1+repeats(old, since))
+	}
+	if needed <= 0 {
+		return false
 	}
 	regained, bounded := old.refill(s.Heard)
 	return bounded && needed > regained
+}
+
+// repeats counts the figures that were given again by the requests that left with old or later. In whichever
+// order it sees them, a counter needs a unit back for each.
+func repeats(old *Sample, since []*Sample) (n int64) {
+	counts := func(s *Sample) bool { return !s.Free && s.Sent >= old.Sent }
+	for i, s := range since {
+		same := func(other *Sample) bool { return other.Remaining == s.Remaining && counts(other) }
+		if counts(s) && (same(old) || slices.ContainsFunc(since[:i], same)) {
+			n++
+		}
+	}
+	return n
 }
