@@ -112,6 +112,12 @@ func (b *Budget) Lose(r *Receipt, now instant.Time) {
 	b.closeBatch()
 }
 
+// Count ends the flight of a request that counted, but brought no figures.
+func (b *Budget) Count(r *Receipt, now instant.Time) {
+	b.facts.Batch.Lost += b.land(r, true, now)
+	b.closeBatch()
+}
+
 // Refund ends the flight of a request that is known not to have counted.
 func (b *Budget) Refund(r *Receipt, now instant.Time) {
 	b.land(r, false, now)

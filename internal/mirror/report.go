@@ -157,13 +157,20 @@ const maxMisses = 3
 func (s *State) omit(a *answer, d *draw, least int64) {
 	r, b := &s.reported, d.budget
 	_, known := r.scope.Find(&a.facets)
-	if elsewhere := a.counted || d.scouted(); elsewhere && (!known || d.relation == scope.Untested) {
+	// A cell that has reported the budget draws on it, unless its IDs differ in that.
+	member := known && (d.relation != scope.Untested || a.counted && b.kind.Spans(&a.facets, &b.witness))
+	if !member && (a.counted || d.scouted()) {
 		d.refund(a.now)
 		s.follow(b.kind, b.kind.Except(&a.facets, &b.witness), a.now)
 		return
 	}
-	// Headers are missing from some pages that count.
-	if d.lose(a.now); d.relation == scope.Untested {
+	if a.counted && a.Served() {
+		d.close()
+		b.ledger.Count(&d.receipt, a.now) // The server reported a tighter one.
+	} else {
+		d.lose(a.now) // Headers are missing from some pages that count.
+	}
+	if !member && d.relation == scope.Untested {
 		return
 	}
 	switch b.missed++; {

@@ -138,6 +138,13 @@ func (k *Kind) Relate(v, witness *facet.Values) Relation {
 	return relation
 }
 
+// Spans reports whether a request is thought to share a budget with witness, as far as their minor facets go.
+func (k *Kind) Spans(v, witness *facet.Values) bool {
+	sibling := *v
+	sibling[facet.ID], sibling[facet.Query] = witness[facet.ID], witness[facet.Query]
+	return k.Relate(v, &sibling) != Untested
+}
+
 // membership returns how surely the endpoint of v belongs in its pool.
 func (k *Kind) membership(v *facet.Values) Relation {
 	r := k.route(v)
