@@ -1,11 +1,9 @@
 package politely
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"slices"
 	"strconv"
@@ -112,19 +110,15 @@ func (a *adoption) mayRetry(req *http.Request, e *attempt.LimitError, room time.
 
 // standIn returns a refusal in the one form that go-retryablehttp knows.
 func standIn(req *http.Request, e *attempt.LimitError) *http.Response {
-	header := e.Header.Clone()
-	if header == nil {
-		header = make(http.Header)
-	}
+	refusal := e.Refusal
+	refusal.Status = http.StatusTooManyRequests
+	resp := refusal.Replay(req)
 	if wait := e.MinWait(); wait > 0 {
-		header.Set("Retry-After", strconv.FormatInt(int64((wait+time.Second-1)/time.Second), 10))
+		resp.Header.Set("Retry-After", strconv.FormatInt(int64((wait+time.Second-1)/time.Second), 10))
 	} else {
-		header.Del("Retry-After") // A wait of 0 is no reason to spin.
+		resp.Header.Del("Retry-After") // A wait of 0 is no reason to spin.
 	}
-	return &http.Response{
-		Status: "429 Too Many Requests", StatusCode: http.StatusTooManyRequests, Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1,
-		Header: header, Body: io.NopCloser(bytes.NewReader(e.Body)), ContentLength: int64(len(e.Body)), Request: req,
-	}
+	return resp
 }
 
 func (a *adoption) checkRetry(ctx context.Context, resp *http.Response, err error) (bool, error) {

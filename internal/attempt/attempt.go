@@ -169,7 +169,7 @@ func (c *Call) run() (*http.Response, error) {
 		res := c.try(last)
 		if stale := c.staleSignature(last, &res); stale != nil {
 			peek.Discard(res.resp)
-			return c.giveUp(result{refusal: stale})
+			return c.giveUp(result{resp: stale.Replay(c.HTTP), refusal: stale})
 		}
 		if !res.failed() {
 			return c.served(&res)

@@ -3,6 +3,8 @@ package response
 import (
 	"bytes"
 	"cmp"
+	"fmt"
+	"io"
 	"net/http"
 	"slices"
 	"time"
@@ -38,6 +40,19 @@ func newRefusal(said dialect.Refusal, resp *http.Response, reading dialect.Readi
 	return &Refusal{
 		Refusal: said, Status: resp.StatusCode, Heard: now, Stated: reading,
 		Header: resp.Header.Clone(), Body: bytes.Clone(peek.Body(resp)),
+	}
+}
+
+// Replay returns the refusal as a response to req, for when the server's own has been closed.
+func (r *Refusal) Replay(req *http.Request) *http.Response {
+	header := r.Header.Clone()
+	if header == nil {
+		header = make(http.Header)
+	}
+	header.Del("Content-Length") // The body may have been cut short, or had a key blanked out.
+	return &http.Response{
+		Status: fmt.Sprint(r.Status, " ", http.StatusText(r.Status)), StatusCode: r.Status, Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1,
+		Header: header, Body: io.NopCloser(bytes.NewReader(r.Body)), ContentLength: int64(len(r.Body)), Request: req,
 	}
 }
 
