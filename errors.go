@@ -10,7 +10,8 @@ import (
 	"github.com/politely-go/politely/internal/attempt"
 )
 
-// ErrRateLimited matches every [*RateLimitError] under [errors.Is].
+// ErrRateLimited says that a request was refused for its rate, or held back because it would have
+// been. Every [*RateLimitError] matches it under [errors.Is]. It reads "politely: rate limited".
 var ErrRateLimited = attempt.ErrRateLimited
 
 // A RateLimitError says that the server refused a request for its rate, or that the request

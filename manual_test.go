@@ -65,6 +65,15 @@ func TestManualHasNoBrokenLink(t *testing.T) {
 	}
 }
 
+// Go's documentation shows these errors as names from an internal package, without their texts.
+func TestCommentsQuoteTheErrors(t *testing.T) {
+	for file, err := range map[string]error{"errors.go": politely.ErrRateLimited, "store.go": politely.ErrStoreUnavailable} {
+		if !strings.Contains(readAll(t, file)[file], `"`+err.Error()+`"`) {
+			t.Errorf("%s does not quote %q", file, err)
+		}
+	}
+}
+
 // docs/testing.md quotes this test.
 func TestJobKeepsToTheLimit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) { // in virtual time, so the waits cost nothing

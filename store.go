@@ -36,8 +36,9 @@ type Store interface {
 	Update(ctx context.Context, key string, change func(old []byte, now time.Time) (value []byte, ttl time.Duration, err error)) error
 }
 
-// ErrStoreUnavailable matches the error of a request that was not sent because its store,
-// which [WithStoreRequired] made a condition, could not be used.
+// ErrStoreUnavailable says that a request was not sent because its store, which [WithStoreRequired]
+// made a condition, could not be used. Test for it with [errors.Is]. It reads
+// "politely: the store is unavailable".
 var ErrStoreUnavailable = attempt.ErrStoreUnavailable
 
 // WithStore shares all budgets with the other processes that use the same store, so that
