@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // parseArgs sets the flags, which may also follow the command's one operand, and returns that or "".
@@ -41,6 +42,16 @@ func repeated(flags *flag.FlagSet, name, usage string) *[]string {
 		return nil
 	})
 	return &values
+}
+
+// A duration is a flag whose error says how to write one. That of package flag is "parse error".
+type duration struct{ time.Duration }
+
+func (d *duration) Set(text string) (err error) {
+	if d.Duration, err = time.ParseDuration(text); err != nil {
+		return errors.New("write a number with its unit, such as 25s or 5m")
+	}
+	return nil
 }
 
 // parseURL reads the URL of a web server. For the same reason, its errors do not quote it.

@@ -30,9 +30,10 @@ func runInspect(ctx context.Context, args []string, c console) error {
 		headers = repeated(flags, "H", "send the header `\"Name: value\"`; may be repeated")
 		method  = flags.String("X", "", "the request's `method` (default GET, or POST with -d)")
 		body    = flags.String("d", "", "send `text` as the body, by default as application/json")
-		timeout = flags.Duration("timeout", 30*time.Second, "how long to wait for the response")
+		timeout = duration{30 * time.Second}
 		asJSON  = flags.Bool("json", false, "print JSON")
 	)
+	flags.Var(&timeout, "timeout", "the `duration` to wait for the response")
 	target, err := parseArgs(flags, args, inspectHelp, c.stdout)
 	if err != nil {
 		return err
@@ -40,7 +41,7 @@ func runInspect(ctx context.Context, args []string, c console) error {
 
 	var findings inspect.Findings
 	switch saved := target == "" || target == "-"; {
-	case *timeout <= 0:
+	case timeout.Duration <= 0:
 		return usagef("-timeout must be positive")
 	case saved && (len(*headers) > 0 || *method != "" || *body != ""):
 		return usagef("-H, -X and -d need a URL")
@@ -51,7 +52,7 @@ func runInspect(ctx context.Context, args []string, c console) error {
 			return usageError{err}
 		}
 	default:
-		ctx, cancel := context.WithTimeoutCause(ctx, *timeout, fmt.Errorf("no response within %v", *timeout))
+		ctx, cancel := context.WithTimeoutCause(ctx, timeout.Duration, fmt.Errorf("no response within %v", timeout))
 		defer cancel()
 		req, err := newRequest(ctx, *method, target, *body, *headers)
 		if err != nil {

@@ -44,13 +44,13 @@ and a second one does not.
 type proxyFlags struct {
 	listen, token, profile, store string
 	limits, hosts                 *[]string
-	maxWait                       time.Duration
+	maxWait                       duration
 	maxQueue                      int
 	maxBody                       int64
 }
 
 func runProxy(ctx context.Context, args []string, c console) error {
-	var f proxyFlags
+	f := proxyFlags{maxWait: duration{25 * time.Second}}
 	flags := flag.NewFlagSet("proxy", flag.ContinueOnError)
 	flags.StringVar(&f.listen, "listen", "127.0.0.1:8080", "the `address` to listen on; any but loopback needs a token")
 	flags.StringVar(&f.token, "token", "", "the `secret` that callers must send in the header "+proxy.TokenHeader+", or as their password\n(default $"+tokenVariable+", which other users cannot see)")
@@ -58,7 +58,7 @@ func runProxy(ctx context.Context, args []string, c console) error {
 	f.limits = repeated(flags, "limit", "a `limit` for each key: \"100/min\", \"5/s burst 20\", \"8 in flight\", \"90000 tokens/min\"; may be repeated")
 	flags.StringVar(&f.profile, "profile", "", "the `name` of an API whose limits are known:\n"+profileNames())
 	flags.StringVar(&f.store, "store", "", "a `folder` or redis:// URL, to share budgets with other processes and later runs")
-	flags.DurationVar(&f.maxWait, "max-wait", 25*time.Second, "how long a request may wait, unless it states its timeout in X-Stainless-Timeout")
+	flags.Var(&f.maxWait, "max-wait", "the `duration` for which a request may wait, unless it states its timeout in X-Stainless-Timeout")
 	flags.IntVar(&f.maxQueue, "max-queue", 2000, "how many requests may wait; more get a 429")
 	flags.Int64Var(&f.maxBody, "max-body", 32, fmt.Sprintf("the largest body to keep for retries, in `MiB`; a larger one, or one past %d MiB in all, is sent once", maxBuffered))
 	target, err := parseArgs(flags, args, proxyHelp, c.stdout)
@@ -101,7 +101,7 @@ func (f *proxyFlags) config(target string) (proxy.Config, error) {
 	switch {
 	case target == "":
 		return proxy.Config{}, usagef("proxy needs an upstream, such as https://api.example.com")
-	case f.maxWait < 0 || f.maxQueue < 0:
+	case f.maxWait.Duration < 0 || f.maxQueue < 0:
 		return proxy.Config{}, usagef("-max-wait and -max-queue cannot be negative")
 	case f.maxBody < 0 || f.maxBody > maxBuffered:
 		return proxy.Config{}, usagef("-max-body must be from 0 to %d MiB", maxBuffered)
@@ -128,7 +128,7 @@ func (f *proxyFlags) config(target string) (proxy.Config, error) {
 	}
 	return proxy.Config{
 		Upstream: upstream, Guard: guard, MaxBody: f.maxBody * mebibyte, MaxBuffered: maxBuffered * mebibyte,
-		Options: append(options, politely.WithMaxWait(f.maxWait), politely.WithMaxQueue(f.maxQueue)),
+		Options: append(options, politely.WithMaxWait(f.maxWait.Duration), politely.WithMaxQueue(f.maxQueue)),
 	}, nil
 }
 
