@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/politely-go/politely"
+	"github.com/politely-go/politely/internal/resend"
+	"github.com/politely-go/politely/internal/response"
 )
 
 // Findings are what a response says of rate limits. Their JSON leaves out what is not stated.
@@ -15,6 +17,8 @@ type Findings struct {
 	Budgets []Budget `json:"budgets"`
 	// Refusal is nil unless the response is one.
 	Refusal *Refusal `json:"refusal"`
+	// RetryAfter is the wait that a response asks for although it is no refusal, such as a 503.
+	RetryAfter seconds `json:"retry_after_seconds,omitempty"`
 	// Undated is set if the resets of a saved response had to be counted from now.
 	Undated bool `json:"undated,omitempty"`
 }
@@ -62,7 +66,20 @@ func Live(base http.RoundTripper, req *http.Request) (Findings, error) {
 		return Findings{}, err
 	}
 	defer func() { resp.Body.Close() }() // Parse may replace the body.
-	return describe(resp.StatusCode, politely.Parse(resp, now), now), nil
+	return read(resp, now), nil
+}
+
+// read returns what resp says, with any wait that a transport would obey.
+func read(resp *http.Response, now time.Time) Findings {
+	f := describe(resp.StatusCode, politely.Parse(resp, now), now)
+	switch {
+	case f.Refusal != nil:
+	case resend.TransientStatus(resp.StatusCode):
+		f.RetryAfter = inSeconds(response.FailureWait(resp))
+	case resp.Header.Get("Location") != "" && resp.StatusCode/100 == 3:
+		f.RetryAfter = inSeconds(response.RedirectWait(resp))
+	}
+	return f
 }
 
 func describe(status int, report politely.Report, now time.Time) Findings {

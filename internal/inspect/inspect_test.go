@@ -80,6 +80,21 @@ func TestJSONLeavesOutWhatIsNotStated(t *testing.T) {
 	}
 }
 
+func TestWaitOfAResponseThatIsNoRefusal(t *testing.T) {
+	for text, shown := range map[string]bool{
+		"HTTP/2 503\nretry-after: 90":               true,
+		"HTTP/2 503\n\n{\"estimated_time\": 90}":    true,
+		"HTTP/2 302\nlocation: /b\nretry-after: 90": true,
+		"HTTP/2 200\nretry-after: 90":               false,
+		"HTTP/2 429\nretry-after: 90":               false,
+	} {
+		got := mustRead(t, text).String()
+		if strings.Contains(got, "It is no refusal, but asks for a wait of 1 min 30 s.") != shown {
+			t.Errorf("%q gives\n%s", text, got)
+		}
+	}
+}
+
 func TestResetWithoutADateIsMarked(t *testing.T) {
 	if got := mustRead(t, strings.Replace(refusal, "Jan", "?", 1)).String(); !strings.Contains(got, "resets count from now") {
 		t.Errorf("got\n%s", got)

@@ -15,7 +15,6 @@ import (
 	"time"
 	"unicode/utf16"
 
-	"github.com/politely-go/politely"
 	"github.com/politely-go/politely/internal/human"
 )
 
@@ -47,7 +46,7 @@ func Saved(r io.Reader, now time.Time) (Findings, error) {
 	if err == nil {
 		now = date
 	}
-	f := describe(resp.StatusCode, politely.Parse(resp, now), now)
+	f := read(resp, now)
 	f.Undated = err != nil && slices.ContainsFunc(f.Budgets, func(b Budget) bool { return !b.Reset.IsZero() })
 	return f, nil
 }
@@ -143,7 +142,7 @@ func cutLine(text string) (line, rest string) {
 	return text[:i], text[i+1:]
 }
 
-// A saved response lacks its request, which is what tells [politely.Parse] to read the body of a
+// A saved response lacks its request, which is what tells politely.Parse to read the body of a
 // success. So one is supplied where the body has the shape of GraphQL's.
 var (
 	graphQLAnswer  = regexp.MustCompile(`^\s*\{\s*"(data|errors|extensions)"\s*:`)

@@ -30,6 +30,9 @@ func (f Findings) String() string {
 	if f.Undated {
 		fmt.Fprintln(w, "\nIt has no readable Date header, so resets count from now.")
 	}
+	if f.RetryAfter > 0 {
+		fmt.Fprintf(w, "\nIt is no refusal, but asks for a wait of %v.\n", f.RetryAfter)
+	}
 	if f.Refusal != nil {
 		fmt.Fprintf(w, "\n%s\n", f.Refusal.verdict())
 		for _, row := range f.Refusal.details() {
