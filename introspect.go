@@ -12,6 +12,7 @@ import (
 	"github.com/politely-go/politely/internal/digest"
 	"github.com/politely-go/politely/internal/errand"
 	"github.com/politely-go/politely/internal/gate"
+	"github.com/politely-go/politely/internal/human"
 	"github.com/politely-go/politely/internal/mirror"
 	"github.com/politely-go/politely/internal/pacer"
 )
@@ -23,7 +24,8 @@ type Budget struct {
 	// ID is different for each row of [Transport.Budgets], and stays the same while the transport
 	// keeps the budget.
 	ID string
-	// Covers says which requests draw on it, for people to read. It never holds a credential.
+	// Covers says which requests draw on it, and in what bursts if it is a [TokenBucket]. It is for
+	// people to read, and never holds a credential.
 	Covers string
 	// Origin is the scheme and host, such as "https://api.example.com". For a set from
 	// [WithSharedHosts] it lists the hosts, or the first few.
@@ -97,7 +99,7 @@ func exportBudget(st pacer.Status) Budget {
 		b.Owner = fmt.Sprintf("%08x", uint32(st.Owner))
 	}
 	b.ID = fmt.Sprintf("%016x", uint64(digest.Seed.Text(st.Origin).With(st.Gate).With(st.Owner).Text(string(b.Source)).Text(b.Unit)))
-	b.Covers = covers(b)
+	b.Covers = covers(b, st.Burst)
 	return b
 }
 
@@ -106,13 +108,16 @@ func labelled(origin string, l gate.Label) Budget {
 	return Budget{Origin: origin, Bucket: Bucket{Name: l.Name, Unit: l.Unit, Limit: l.Limit, Remaining: -1}}
 }
 
-func covers(b Budget) string {
+func covers(b Budget, burst int64) string {
 	whose := "all requests"
 	switch {
 	case b.Owner != "":
 		whose = string(b.Scope) + " " + b.Owner
 	case b.Scope == ScopeKey:
 		whose = "anonymous requests"
+	}
+	if burst > 0 {
+		whose += ", in bursts of up to " + human.Count(burst)
 	}
 	if b.DividedBy != "" {
 		return whose + ", divided by " + b.DividedBy

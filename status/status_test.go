@@ -100,6 +100,8 @@ func TestPageSaysWhoWaitsAndWhy(t *testing.T) {
 	}{
 		"spent": {quiet, []politely.Limit{politely.FixedWindow(2, time.Minute), roomy},
 			[]string{"3 requests are waiting", "The budget of 2 requests a minute is spent. It resets in 50 s.", `width="99.8%"`}},
+		"bucket": {quiet, []politely.Limit{politely.TokenBucket(1, time.Minute, 3)},
+			[]string{"2 requests are waiting", "1 request a minute", "in bursts of up to 3"}},
 		"crowded": {quiet, []politely.Limit{politely.Concurrent(4), roomy},
 			[]string{"1 request is waiting", "All places are taken: 4 in flight."}},
 		"paused": {api{http.StatusTooManyRequests, http.Header{"Retry-After": {"600"}}}, nil,

@@ -186,7 +186,7 @@ func (m *Meter) full(now instant.Time) instant.Time {
 // Status returns the meter as it stands at now.
 func (m *Meter) Status(now instant.Time) gate.Status {
 	return gate.Status{
-		Limit: m.N, Remaining: m.Remaining(now), InFlight: m.Flying, Window: m.Per,
+		Limit: m.N, Remaining: m.Remaining(now), Burst: m.Burst, InFlight: m.Flying, Window: m.Per,
 		Reset: m.full(now).Ahead(now), Paused: m.Pause.Until.Ahead(now),
 	}
 }

@@ -150,6 +150,7 @@ func (p Pause) Hold(now instant.Time) Hold {
 // A Status is a limit as it stands at one moment.
 type Status struct {
 	Limit, Remaining int64 // -1 when unknown
+	Burst            int64 // 0 except for a declared bucket
 	InFlight         int64
 	Window           time.Duration // 0 when unknown
 	Reset, Paused    instant.Time  // 0 when there is none ahead
