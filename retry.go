@@ -11,7 +11,7 @@ import (
 // bodies say. Use it for a gateway that answers with a bare 403 over its limit. A refusal is
 // retried for any method, so name no status that can come after the server has acted.
 //
-// Several calls add up. By default any status but 429 has to say that it is about a limit.
+// Several calls add up. By default any status but 429 and 420 needs a sign that it is about a limit.
 func WithRefusalStatus(codes ...int) Option {
 	return func(c *config) {
 		for _, code := range codes {

@@ -59,8 +59,8 @@ func WithSharedHosts(hosts ...string) Option {
 //
 // The file is fetched before the first request to an origin, and kept for a day. That fetch is
 // paced as an anonymous request, follows up to five redirects, and has no header, cookie or
-// context value of yours; agent is its User-Agent. Its first 500 KiB are read. A file that is absent,
-// HTML or slower than five seconds means no delay.
+// context value of yours; agent is its User-Agent. Its first 500 KiB are read. A file that is absent
+// or HTML means no delay. If the fetch fails or takes five seconds, any earlier delay stands.
 func WithCrawlDelay(agent string) Option {
 	return func(c *config) {
 		if robots.Name(agent) == "" || strings.ContainsFunc(agent, unicode.IsControl) {

@@ -8,7 +8,8 @@ import (
 
 // Kataven returns the default limits of Kataven's Hub API: for each tenant 60 authenticated
 // requests a minute, 1,000 an hour, 10,000 a day, and 20 in flight. A lower limit is learned from
-// its first refusal; add a key's sub-limit with [politely.WithLimits] to avoid even that.
+// its first refusal, and taken for the tenant's. So declare a key's sub-limit with
+// [politely.WithLimits], or it slows every key.
 //
 // A group stands for a tenant. To tell tenants apart, use [politely.WithGroupFunc].
 func Kataven() politely.Profile {
