@@ -34,7 +34,7 @@ func (s *State) follow(changed *scope.Kind, change scope.Change, now instant.Tim
 			}
 		}
 		for sample := range k.Samples() {
-			if regrouped[sample.Budget] && r.budgets[sample.Budget] == nil {
+			if !sample.Omitted() && regrouped[sample.Budget] && r.budgets[sample.Budget] == nil {
 				s.rebuild(k, sample.Budget, &sample.Facets, nil)
 			}
 		}
@@ -75,7 +75,9 @@ func (s *State) rebuild(k *scope.Kind, id digest.ID, witness *facet.Values, pend
 			if sample.Cost > 0 {
 				t.costs = []gate.Cost{{Unit: k.Unit, N: sample.Cost}}
 			}
-			answered, b.witness, b.heard = append(answered, step{t, sample}), sample.Facets, sample.Heard
+			if answered = append(answered, step{t, sample}); !sample.Omitted() {
+				b.witness, b.heard = sample.Facets, sample.Heard
+			}
 		}
 	}
 	left = slices.Clone(answered)
@@ -111,6 +113,10 @@ func (s *State) expects(t *Ticket, k *scope.Kind, witness *facet.Values) bool {
 
 // replay enters an earlier answer in a ledger that is being rebuilt. Any wait is among the pauses.
 func (r *reported) replay(d *draw, s *scope.Sample) {
+	if s.Omitted() {
+		d.count(s.Heard)
+		return
+	}
 	bucket := d.budget.kind.Bucket()
 	bucket.Remaining, bucket.Reset = s.Remaining, s.Reset
 	a := ledger.Answer{Bucket: &bucket, Clock: &r.clock, Sent: s.Sent, Heard: s.Heard, Free: s.Free && !s.Refused}

@@ -165,8 +165,8 @@ func (s *State) omit(a *answer, d *draw, least int64) {
 		return
 	}
 	if a.counted && a.Served() {
-		d.close()
-		b.ledger.Count(&d.receipt, a.now) // The server reported a tighter one.
+		d.count(a.now) // The server reported a tighter one.
+		b.kind.Observe(&scope.Sample{Facets: a.facets, Sent: a.sent, Heard: a.now, Serial: r.answers, After: a.after, Remaining: -1})
 	} else {
 		d.lose(a.now) // Headers are missing from some pages that count.
 	}

@@ -243,6 +243,12 @@ func (d *draw) refund(now instant.Time) {
 	}
 }
 
+// count ends a draw that counted, but brought no figures.
+func (d *draw) count(now instant.Time) {
+	d.close()
+	d.budget.ledger.Count(&d.receipt, now)
+}
+
 // lose ends a draw that brought no figures, and may have counted.
 func (d *draw) lose(now instant.Time) {
 	d.close()

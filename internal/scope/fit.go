@@ -35,11 +35,11 @@ func (f *fit) baffled(by facet.Facet) bool { return facet.Minor.Has(by) && !f.se
 // would keep one jump in the count in evidence for too long.
 const compared = 4
 
-// compare fits s to a group of samples, the newest first. unseen is how many other requests of the
-// group the server may have counted meanwhile, and dear the most that one takes.
-func compare(s *Sample, group []*Sample, unseen, dear int64) (f fit) {
+// compare fits s to a group of samples, the newest first. omitted are its answers without figures, unseen is
+// how many of its requests are in flight, and dear the most that one takes.
+func compare(s *Sample, group, omitted []*Sample, unseen, dear int64) (f fit) {
 	if len(group) == 0 {
-		f.short = float64(s.used) > float64(unseen+s.counted())*float64(dear) // It would have been full.
+		f.short = float64(s.used) > float64(unseen+int64(len(omitted))+s.counted())*float64(dear) // It would have been full.
 		return f
 	}
 	base := group[0]
@@ -63,6 +63,11 @@ func compare(s *Sample, group []*Sample, unseen, dear int64) (f fit) {
 			between++
 		}
 	}
+	for _, old := range omitted {
+		if !base.follows(old) {
+			between++
+		}
+	}
 	fell, slack := base.Remaining-s.Remaining, float64(between)*float64(dear)
 	if !s.follows(base) {
 		// The server may have seen s first, and have refilled since.
@@ -74,7 +79,7 @@ func compare(s *Sample, group []*Sample, unseen, dear int64) (f fit) {
 	}
 	f.short = float64(fell) > slack
 	f.falls = f.explains() && fell > 0
-	f.sharply, f.whole = f.falls && between <= 2, s.used == int64(len(group))+1
+	f.sharply, f.whole = f.falls && between <= 2, s.used == int64(len(group)+len(omitted))+1
 	return f
 }
 

@@ -16,8 +16,9 @@ type Sample struct {
 	Sent, Heard instant.Time
 	// Serial numbers the origin's answers, and After is the latest that had come when this request left.
 	Serial, After int64
-	Remaining     int64
-	Reset         dialect.Moment
+	// Remaining is -1 if the request counted, but its answer reported only a tighter budget.
+	Remaining int64
+	Reset     dialect.Moment
 	// Cost is what the caller said that the request takes, or 0.
 	Cost int64
 	// Refused is set for a refusal, and Free whenever the server may not have counted the request.
@@ -52,6 +53,9 @@ func (s *Sample) placeReset(date time.Time) {
 		}
 	}
 }
+
+// Omitted reports whether the sample has no figures.
+func (s *Sample) Omitted() bool { return s.Remaining < 0 }
 
 // follows reports whether the server surely saw s after other.
 func (s *Sample) follows(other *Sample) bool { return s.After >= other.Serial && s.Sent >= other.Heard }

@@ -47,7 +47,7 @@ func (k *Kind) Weigh(s *Sample, flights Flights) Change {
 	return k.conclude(&s.Facets, &before, was, w.route)
 }
 
-// Observe keeps an answer that has been weighed, and fills in its budget.
+// Observe keeps an answer that has been weighed or has no figures, and fills in its budget.
 func (k *Kind) Observe(s *Sample) {
 	s.pool = k.Pool(&s.Facets)
 	s.Budget = k.budget(&s.Facets, s.pool)
@@ -71,7 +71,7 @@ func (k *Kind) measure(s *Sample) {
 		k.step = s.used
 	}
 	for old := range k.Samples() {
-		if gap := max(old.Remaining-s.Remaining, s.Remaining-old.Remaining); gap > 0 {
+		if gap := max(old.Remaining-s.Remaining, s.Remaining-old.Remaining); gap > 0 && !old.Omitted() {
 			k.step = min(k.step, gap)
 		}
 	}
@@ -171,10 +171,14 @@ next:
 // fit compares the answer with those that agree with it in the facets of key. If there are any of
 // another pool among them, only those of the given one count.
 func (w *weighing) fit(key facet.Set, pool digest.ID) fit {
-	var buf [maxSamples]*Sample
-	group := buf[:0]
+	var bufs [2][maxSamples]*Sample
+	group, omitted := bufs[0][:0], bufs[1][:0]
 	for age := range w.samples {
-		if old := w.sample(age); w.differ[age]&key == 0 && (w.differ[age]&otherPool == 0 || old.pool == pool) {
+		switch old := w.sample(age); {
+		case w.differ[age]&key != 0 || w.differ[age]&otherPool != 0 && old.pool != pool:
+		case old.Omitted():
+			omitted = append(omitted, old)
+		default:
 			group = append(group, old)
 		}
 	}
@@ -184,7 +188,7 @@ func (w *weighing) fit(key facet.Set, pool digest.ID) fit {
 			unseen += f.n
 		}
 	}
-	return compare(w.s, group, unseen, w.dear())
+	return compare(w.s, group, omitted, unseen, w.dear())
 }
 
 // noiseMemory is for how many answers a conflict between alike requests explains other conflicts.
