@@ -167,6 +167,15 @@ func (b *Budget) Served() bool { return b.facts.Served > 0 }
 
 // Period returns the best known length of the window, or 0.
 func (b *Budget) Period() time.Duration {
+	stated := b.statedPeriod()
+	if b.facts.Window == 0 && b.lineup != nil && (stated == 0 || b.lineup.Shape().Flows) {
+		return b.lineup.Shape().Period
+	}
+	return stated
+}
+
+// statedPeriod returns the window if the server has named it, and otherwise the longest time to a reset, or 0.
+func (b *Budget) statedPeriod() time.Duration {
 	f := &b.facts
 	if f.Window > 0 {
 		return f.Window
@@ -176,9 +185,6 @@ func (b *Budget) Period() time.Duration {
 		if a := &f.Answers[i]; a.Reset.Stated() {
 			longest = max(longest, a.Reset.Late.Sub(a.Heard))
 		}
-	}
-	if b.lineup != nil && (longest == 0 || b.lineup.Shape().Flows) {
-		return b.lineup.Shape().Period
 	}
 	return longest
 }

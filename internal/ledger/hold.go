@@ -103,6 +103,9 @@ func (b *Budget) afterQueue(c claim, d *gate.Demand) instant.Time {
 		return 0
 	}
 	shape, a := b.candidates().Shape(), f.Latest()
+	if f.Probes < provingProbes {
+		shape.Shortest = min(shape.Shortest, b.statedPeriod()) // No refill has borne the candidates out.
+	}
 	windows := float64((short - 1) / f.Size())
 	switch {
 	case shape.Flows:
