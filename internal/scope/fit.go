@@ -16,6 +16,8 @@ type fit struct {
 	short bool
 	// falls is set if the count has gone down as they explain, and sharply if by just one request or two.
 	falls, sharply bool
+	// above and below are set if the count is higher, or lower, than an earlier one.
+	above, below bool
 	// whole is set if the group's requests account for all that is in use.
 	whole bool
 	// seen is set if the group has any answer.
@@ -47,7 +49,7 @@ func compare(s *Sample, group, omitted []*Sample, unseen, dear int64) (f fit) {
 	for i, earlier := 0, 0; i < len(group) && earlier < compared; i++ {
 		old := group[i]
 		if s.follows(old) {
-			earlier++
+			earlier, f.above, f.below = earlier+1, f.above || s.Remaining > old.Remaining, f.below || s.Remaining < old.Remaining
 		}
 		if f.differ |= s.Facets.Differ(&old.Facets); f.conflict == nil && excludes(old, s, group[:i]) {
 			f.conflict = old

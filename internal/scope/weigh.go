@@ -222,11 +222,13 @@ func (w *weighing) weigh() {
 		case !coarse.differ.Has(f):
 		case coarse.falls && fine.short:
 			w.share(f, &coarse, &fine)
+		case fine.baffled(f) && coarse.below && !coarse.above && !coarse.short:
+			w.Scores[f].lower(conflict, likely) // Several nodes repeat their figures, but count down together.
 		case !key.Has(f):
 			if w.parts(f, &coarse, &fine) {
 				suspects |= f.Set()
 			}
-		case w.parts(f, &coarse, &fine) && !fine.baffled(f):
+		case w.parts(f, &coarse, &fine) && (!fine.baffled(f) || coarse.above):
 			w.Scores[f].raise(conflict)
 		case w.s.Refused && fine.short && coarse.explains():
 			w.Scores[f].lower(conflict, 0) // Its own requests cannot have spent it.
