@@ -94,4 +94,4 @@ func (slidingCounter) lead(c *candidate, _ int64) span[time.Duration] {
 }
 
 // What is left unspent in one window is missing from what the next one frees.
-func (slidingCounter) traits() traits { return traits{spare: 1.0 / 16} }
+func (slidingCounter) traits() traits { return traits{spare: 1.0 / 32} }
