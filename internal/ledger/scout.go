@@ -9,7 +9,7 @@ const (
 	// maxScouts is how many credits are held back at once: enough to cut a doubt to an eighth.
 	maxScouts = 3
 	// A job that has outlasted its credit is expected to go on for so many requests and windows at least.
-	usualJob, leastWindows = 700, 8
+	usualJob, leastWindows = 700, 16
 	// In windows, a scout costs a little in any case; more for each window of delay, since it may be
 	// the job's last request; and most if its credit is the first to be wasted, since a job that
 	// would just fit its windows then needs another.

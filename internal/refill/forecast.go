@@ -34,7 +34,7 @@ const (
 	// At the first wait a refusal counts for more, since caution then is paid for only once.
 	firstStakes = 2
 	// once is what a delay counts for that does not recur, beside one that does in each window.
-	once = 0.1
+	once = 0.3
 	// safeRisk is the chance of refusal at which requests need not go alone.
 	safeRisk = 0.002
 	// unlikely is the chance below which an outcome is not planned for.
@@ -50,7 +50,7 @@ const LastTry = 3
 // for less, since there may be no other way to learn.
 var (
 	timedStakes = [LastTry + 1]float64{1, 2.5, 5, 30}
-	blindStakes = [LastTry + 1]float64{0.2, 0.2, 0.2, 10}
+	blindStakes = [LastTry + 1]float64{0.05, 0.2, 0.2, 10}
 )
 
 // A chance is the range in which one candidate has room, and how likely that candidate is.
