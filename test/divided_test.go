@@ -77,13 +77,10 @@ func TestTwinsAreToldApartInAnyOrderOfAnswers(t *testing.T) {
 		request: func(i int) *http.Request { return chat(context.Background(), []string{"large", "small"}[i%2]) },
 	}
 	const jobs = 40
-	var refused int
 	for s.seed = range uint64(jobs) {
 		_, counts := s.play(t, func(c *http.Client) *http.Client { return politely.Wrap(c) })
-		wantBetween(t, fmt.Sprint("refusals with seed ", s.seed), counts.Refused, 0, 3)
-		refused += counts.Refused
+		wantEqual(t, fmt.Sprint("refusals with seed ", s.seed), counts.Refused, 0)
 	}
-	wantBetween(t, "refusals in all", refused, 0, jobs*s.requests/1000)
 }
 
 // A reset that is always a second away bounds no refill, so no answer can tell such twins apart.

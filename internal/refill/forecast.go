@@ -50,7 +50,7 @@ const LastTry = 3
 // for less, since there may be no other way to learn.
 var (
 	timedStakes = [LastTry + 1]float64{1, 2.5, 5, 30}
-	blindStakes = [LastTry + 1]float64{0.05, 0.2, 0.2, 10}
+	blindStakes = [LastTry + 1]float64{0.1, 0.2, 0.2, 10}
 )
 
 // A chance is the range in which one candidate has room, and how likely that candidate is.

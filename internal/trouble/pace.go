@@ -90,13 +90,12 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	n, gap := float64(max(r.served, 1)), p.gap(z.first.Heard)
 	cycle, took := max(reopened.Sub(r.began), time.Millisecond), max(z.first.Sent.Sub(r.began), time.Millisecond)
 	safe, edge := n/cycle.Seconds(), n/took.Seconds()
-	earned := 1.0 // the share of the throughput that was surely not saved up before the run
 	if gap == 0 {
-		*p, earned = pace{}, cycle.Seconds()/(cycle+r.lead).Seconds()
+		*p = pace{}
 	} else {
 		edge = p.level()
 	}
-	p.tally(r, z, burst, earned*safe*(n-1)/n, edge)
+	p.tally(r, z, burst, safe*(n-1)/n, edge)
 
 	if wait := z.first.Wait; wait > shortBan && wait == p.wait && n >= fewRequests {
 		// A wait that is always the same is the length of a window, and not what is left of one.
@@ -107,9 +106,11 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	}
 	p.wait, p.run = z.first.Wait, n
 
-	switch {
+	switch opened := max(p.window.last, r.began); {
 	case p.window.fits(r.served, burst, gap > 0 && z.closed() > shortBan, reopened):
-		edge = n / max(z.shut.Sub(r.began), took).Seconds()
+		// The window that the last burst opened was shut for so long, and open again after so long.
+		size := float64(p.window.size)
+		safe, edge = max(safe, size/reopened.Sub(opened).Seconds()), size/max(z.shut.Sub(opened), time.Millisecond).Seconds()
 	case n < fewRequests:
 		// The cycle was mostly pause, of which only a part may have been needed.
 		safe = max(safe, 0.5/max(gap.Seconds(), z.shut.Sub(r.began).Seconds()/n, firstGap.Seconds()/2))
@@ -126,16 +127,16 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	edge = max(edge, 1.03*safe)
 
 	// The dearer a pause and the narrower the bracket, the slower the climb. But no guess is kept for
-	// much longer than the run that it rests on. A window rests on the runs that showed it, too.
+	// much longer than the run that it rests on.
 	cost := max(reopened.Sub(z.first.Sent).Seconds()*safe, 10)
-	length := min(max(4*cost/math.Log(edge/safe), 30), max(10*cost, 500), 10+6*(n+2*float64(p.window.size)), max(safe*longestClimb.Seconds(), 40))
+	length := min(max(4*cost/math.Log(edge/safe), 30), max(20*cost, 500), 10+6*n, max(safe*longestClimb.Seconds(), 40))
 	if fall := p.measured / safe; z.first.Wait == 0 && n < 2*fewRequests && fall > 1.25 {
 		// Under any limit one run can be short, so a single fall has to be far steeper than a series.
 		p.fallen = max(p.fallen, 1) * max(min(fall, steep), fall/4)
 	} else {
 		p.fallen = 0
 	}
-	if p.measured = earned * safe; edge > wide*safe && z.closed() > shortBan {
+	if p.measured = safe; edge > wide*safe && z.closed() > shortBan {
 		// That was a long window, or a ban by a short one. A burst at a pace in between tells which.
 		safe = math.Sqrt(safe * edge)
 		length = 2 * n * math.Log2(edge/safe)

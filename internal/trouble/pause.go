@@ -28,12 +28,13 @@ type pause struct {
 const (
 	// firstGap and laterGap are the shortest waits for the first probe and for the others.
 	firstGap, laterGap = 100 * time.Millisecond, 250 * time.Millisecond
-	// After shortGaps of short ones comes longestGap, which outlasts a ban of a minute that each try renews.
-	shortGaps, longestGap = 45 * time.Second, 61 * time.Second
+	// longestGap outlasts a minute, which is the commonest window and ban. One probe comes so long after the
+	// alarm, and the next so long after that, in case each try renews the ban.
+	longestGap = 61 * time.Second
 	// placeholder is the wait that many servers name whatever the truth.
 	placeholder = time.Second
-	// patience is how long a pause lasts before the host is down: long enough for one longestGap.
-	patience = 2 * time.Minute
+	// patience is how long a pause lasts before the host is down.
+	patience = 2 * longestGap
 	// briefPatience outlasts a short window. It is for a page or two that are more likely broken.
 	briefPatience = 12 * time.Second
 )
@@ -71,8 +72,8 @@ func (p *pause) fail(a *Answer, share float64, gap time.Duration) {
 	switch length := a.Heard.Sub(p.first.Heard); {
 	case a.Wait > placeholder && length < 4*a.Wait:
 		gap = 0 // The host knows best, until its word has failed often.
-	case length < shortGaps:
-		gap = max(instant.Scale(length, share), gap, laterGap)
+	case length < time.Minute:
+		gap = min(max(instant.Scale(length, share), gap, laterGap), longestGap-length)
 	case a.Symptom == Refused:
 		gap = longestGap
 	default:

@@ -11,9 +11,9 @@ import (
 // The zero value is none.
 type window struct {
 	size int
-	// sent is how many of the current burst have left, the first at opened.
-	sent   int
-	opened instant.Time
+	// sent is how many of the current burst have left, the first at opened. The burst before opened at last.
+	sent         int
+	opened, last instant.Time
 }
 
 // fits enters a run that ended after so many were served, and reports whether runs end at a count. That
@@ -33,7 +33,7 @@ func (w *window) fits(served, burst int, slowed bool, reopened instant.Time) boo
 // take enters a request, and returns when the next may leave.
 func (w *window) take(weight int64, gap time.Duration, now instant.Time) instant.Time {
 	if w.sent == 0 {
-		w.opened = now
+		w.last, w.opened = w.opened, now
 	}
 	if w.sent += int(weight); w.sent < w.size {
 		return 0
