@@ -1,7 +1,6 @@
 package test
 
 import (
-	"context"
 	"fmt"
 	"net/http"
 	"slices"
@@ -65,32 +64,10 @@ func (s scenario) play(t *testing.T, wrap func(*http.Client) *http.Client, extra
 				s.meanwhile(m)
 			}
 		}()
-		job.Request = numbered(job.Request)
-		res, counts = job.Run(wrap(&http.Client{Transport: inOrder(m)})), m.Counts()
+		res, counts = job.Run(wrap(&http.Client{Transport: sim.InOrder(m)})), m.Counts()
 		<-done
 	})
 	return res, counts
-}
-
-// The mock draws a latency for each request as it arrives. For a seed to give the same job on any machine,
-// requests that start or leave at one instant go by their numbers, a nanosecond apart, and not as the
-// scheduler has it.
-type numberKey struct{}
-
-func numbered(request func(int) *http.Request) func(int) *http.Request {
-	return func(i int) *http.Request {
-		time.Sleep(time.Duration(i))
-		req := request(i)
-		return req.WithContext(context.WithValue(req.Context(), numberKey{}, i))
-	}
-}
-
-func inOrder(next http.RoundTripper) http.RoundTripper {
-	return roundTripFunc(func(req *http.Request) (*http.Response, error) {
-		i, _ := req.Context().Value(numberKey{}).(int)
-		time.Sleep(time.Duration(i))
-		return next.RoundTrip(req)
-	})
 }
 
 // run plays the job through our transport, and against a server that holds each request until

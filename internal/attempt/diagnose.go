@@ -69,11 +69,11 @@ func (c *Call) diagnose(res *result, sent time.Duration) {
 		said := e.Refusal.Refusal
 		said.Wait = e.MinWait()
 		c.Paced.Refusals++
-		c.outcome.Refusal, c.outcome.Jitter = &said, jitter(said.Wait, c.room())
+		c.outcome.Refusal, c.outcome.Jitter = &said, c.jitter(said.Wait, c.room())
 	case res.symptom != 0:
 		res.unsent = res.err != nil && resend.Unsent(res.err) && !errors.As(res.err, new(retriedError))
 		c.Paced.Failures++
-		c.outcome.Request, c.outcome.Jitter = c.Paced, jitter(res.asked, c.room())
+		c.outcome.Request, c.outcome.Jitter = c.Paced, c.jitter(res.asked, c.room())
 		c.outcome.Failure = mirror.Failure{Symptom: res.symptom, Wait: res.asked}
 	case resp != nil && len(c.outcome.Buckets) == 0 && isBareForbidden(resp):
 		res.forbidding = history.Forbidden()

@@ -129,7 +129,7 @@ func (c *Call) time(res *result, s *schedule, excused bool, room time.Duration) 
 		// is over puts the retry ahead of newer requests.
 		return wait, wait
 	}
-	return wait, wait + jitter(wait, room)
+	return wait, wait + c.jitter(wait, room)
 }
 
 // backoff returns the nth of the waits that double from first, up to a window.
@@ -165,13 +165,16 @@ func (e *LimitError) outlasts(room time.Duration) bool {
 
 // jitter returns a random addition to a wait: up to a tenth, and never so much that the
 // request would run out of room by it.
-func jitter(wait, room time.Duration) time.Duration {
+func (c *Call) jitter(wait, room time.Duration) time.Duration {
 	most := min(wait/10, maxJitter)
 	if spare := room - wait; spare > 0 {
 		most = min(most, spare/2)
 	}
-	if most <= 0 {
+	switch {
+	case most <= 0:
 		return 0
+	case c.Dice != nil:
+		return 1 + time.Duration(c.Dice.Int64N(int64(most)))
 	}
 	return 1 + rand.N(most)
 }

@@ -39,7 +39,7 @@ func (slidingCounter) propose(p *proposal) {
 }
 
 func (s slidingCounter) opens(c *candidate, v view, k int64) instant.Time {
-	if edge, _ := v.edge(v.latest()); c.loose && k-edge <= c.size-v.latest().Remaining {
+	if c.loose {
 		return s.opensAfterLatest(c, v, k)
 	}
 	per, n := c.window.lo, k-c.size

@@ -2,6 +2,7 @@ package request
 
 import (
 	"context"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -25,6 +26,8 @@ type Controls struct {
 	// Errand marks a request of our own, whose failure loses the user nothing. Robots marks one
 	// for a robots.txt.
 	Errand, Robots bool
+	// Dice, if not nil, draws the request's jitter, so that a simulation can be repeated.
+	Dice *rand.Rand
 }
 
 // SetCost sets the cost in a unit.

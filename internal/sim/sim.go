@@ -27,7 +27,7 @@ type Job struct {
 
 // A Result says how a job went.
 type Result struct {
-	// Elapsed runs from the job's start to the end of its last response.
+	// Elapsed runs from the job's start to the end of its last response, in whole microseconds.
 	Elapsed time.Duration
 	// Succeeded counts 2xx responses that were read to the end.
 	Succeeded int
@@ -47,14 +47,15 @@ func (j Job) Run(c *http.Client) Result {
 		result  Result
 	)
 	start := time.Now()
-	for range max(j.Workers, 1) {
+	for worker := range max(j.Workers, 1) {
 		workers.Go(func() {
+			time.Sleep(time.Duration(worker)) // so that they start in order
 			for {
 				i := int(taken.Add(1)) - 1
 				if i >= j.Requests {
 					return
 				}
-				req := j.Request(i)
+				req := Numbered(j.Request(i), i)
 				err := Send(c, req)
 				if j.Hopeless != nil && j.Hopeless(req) {
 					err = nil
@@ -66,7 +67,7 @@ func (j Job) Run(c *http.Client) Result {
 		})
 	}
 	workers.Wait()
-	result.Elapsed = time.Since(start)
+	result.Elapsed = time.Since(start).Truncate(time.Microsecond)
 	return result
 }
 

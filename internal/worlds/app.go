@@ -71,7 +71,7 @@ func (a *app) run(c *http.Client, request func(i int) *http.Request) []call {
 			ctx, cancel := context.WithTimeout(context.Background(), a.deadline)
 			defer cancel()
 			start := time.Now()
-			err := sim.Send(c, request(i).WithContext(ctx))
+			err := sim.Send(c, sim.Numbered(request(i).WithContext(ctx), i))
 			calls[i] = call{served: err == nil && ctx.Err() == nil, took: time.Since(start)}
 		})
 	}

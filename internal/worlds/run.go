@@ -82,9 +82,9 @@ func (w *World) run(t *testing.T, c Client, watch func(Attempt), extra ...mock.O
 		}
 		wire := &wire{world: w, server: server, watch: watch, start: time.Now(), dice: dice{rand.New(rand.NewPCG(w.Seed, 0))}}
 		if w.app != nil {
-			o.calls = w.app.run(c(wire, w), w.traffic.request)
+			o.calls = w.app.run(c(sim.InOrder(wire), w), w.traffic.request)
 		} else {
-			o.Result = w.play(c(wire, w))
+			o.Result = w.play(c(sim.InOrder(wire), w))
 		}
 		o.Refused = server.Counts().Refused
 	})
