@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/politely-go/politely"
+	"github.com/politely-go/politely/internal/sim"
 	"github.com/politely-go/politely/mock"
 )
 
@@ -251,7 +252,7 @@ func fetch(ctx context.Context, c *http.Client, url string, lines ...string) out
 func fetchInTurn(t *testing.T, c *http.Client, n int) {
 	t.Helper()
 	for range n {
-		fetch(t.Context(), c, thingsURL).want(t, http.StatusOK)
+		do(c, sim.Numbered(newRequest(t.Context(), http.MethodGet, thingsURL, nil), 0)).want(t, http.StatusOK)
 	}
 }
 

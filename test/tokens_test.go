@@ -52,7 +52,7 @@ func TestBookedTokensComeBack(t *testing.T) {
 		} {
 			bubble(t, fmt.Sprint(name, ", reported at the end: ", atEnd), func(t *testing.T) {
 				m := refunding(t)
-				took := whole(job(context.WithoutCancel(ctx), 16))(t, over(m))
+				took := whole(job(context.WithoutCancel(ctx), 16))(t, over(sim.InOrder(m)))
 				t.Logf("%v beside %v, with %d refusals", took, plain, m.Counts().Refused)
 				wantBetween(t, "the job's time", took, 0, plain*13/10)
 				wantBetween(t, "refusals", m.Counts().Refused, 0, 4)
@@ -151,7 +151,7 @@ func TestJobsThatShowLittleOfTheirTariff(t *testing.T) {
 					}
 					body, _ := io.ReadAll(req.Body)
 					return newRequest(t.Context(), req.Method, req.URL.String(), strings.NewReader(strings.Replace(string(body), "true}", "false}", 1)), annsKey)
-				}})(t, over(m))
+				}})(t, over(sim.InOrder(m)))
 				wantBetween(t, "the job's time", took, 0, c.limit)
 				wantBetween(t, "refusals", m.Counts().Refused, 0, 4)
 			})
@@ -165,7 +165,7 @@ func TestBudgetOfOutputIsKept(t *testing.T) {
 		for _, stream := range []bool{false, true} {
 			bubble(t, fmt.Sprint(tariff, ", streamed: ", stream), func(t *testing.T) {
 				m := model(t, mock.LLM{Tariff: tariff, Speed: 100}, tokens(mock.Unlimited), mock.Limit{Name: "output-tokens", N: 8000})
-				took := whole(sim.Job{Requests: 400, Workers: 32, Request: func(i int) *http.Request { return prompt(t.Context(), i, 300, 1000, stream) }})(t, over(m))
+				took := whole(sim.Job{Requests: 400, Workers: 32, Request: func(i int) *http.Request { return prompt(t.Context(), i, 300, 1000, stream) }})(t, over(sim.InOrder(m)))
 				wantBetween(t, "refusals", m.Counts().Refused, 0, 6)
 				wantBetween(t, "the job's time", took, 0, 13*time.Minute)
 			})
@@ -176,7 +176,7 @@ func TestBudgetOfOutputIsKept(t *testing.T) {
 func TestFleetPacesByPrompts(t *testing.T) {
 	t.Parallel()
 	for _, tariff := range []mock.Tariff{mock.Booked, mock.Refunded, mock.AsProduced} {
-		job := sim.Job{Requests: 400, Workers: 16, Request: func(i int) *http.Request {
+		job := sim.Job{Requests: 1000, Workers: 16, Request: func(i int) *http.Request {
 			return prompt(context.Background(), i, 30+i*i%17*180, 1000, i%2 == 0)
 		}}
 		var alone time.Duration
@@ -195,7 +195,7 @@ func TestFleetPacesByPrompts(t *testing.T) {
 				return next.RoundTrip(r)
 			})})
 			t.Logf("%v beside %v, with %d refusals", took, alone, m.Counts().Refused)
-			wantBetween(t, "refusals", m.Counts().Refused, 0, 4)
+			wantBetween(t, "refusals", m.Counts().Refused, 0, job.Requests/100)
 			wantBetween(t, "the job's time", took, 0, alone*11/10)
 			time.Sleep(2 * time.Second) // An update of the store may be under way.
 		})

@@ -143,7 +143,7 @@ func (r *Refusals) Refused(v *facet.Values, s *Streak, a *Refusal) (rekeyed bool
 	switch {
 	case open != 0 && min(left, a.Wait) > placeholder && max(left, a.Wait) > 2*min(left, a.Wait)+wobble:
 		r.Scores[r.Scores.blame(open)].raise(established) // One limit does not name two such waits at once.
-	case a.Scout:
+	case a.Scout && !a.Again: // One that was refused before may be a page that always is.
 		s.passed = 0
 		for f := range open.Facets() {
 			r.Scores[f] = min(r.Scores[f], 0)
