@@ -54,20 +54,38 @@ func wantFloor(t *testing.T, s setting.Setting, family worlds.Family) {
 		got, family.Floor.Brief(), got.Misses(family.Floor), s.Name, family.Name, len(scores)-1)
 }
 
+// In these worlds the server reports only the tighter of two budgets, so each is seen just now and then.
+func TestBudgetThatIsSeldomReported(t *testing.T) {
+	wantWorlds(t, "nested", map[string]uint64{"a long queue": 7042, "many routes": 7023, "a first wait": 7526}, 3, 85)
+}
+
+// In these worlds each node gives the same figures, to requests for ever new pages.
+func TestNodesAreNoBudgetForEachPage(t *testing.T) {
+	wantWorlds(t, "nodes", map[string]uint64{"a crowd": 7010, "a lone worker": 7055}, 0.6, 90)
+}
+
 // In these worlds a sliding log that fails without a word looks like chance for a while, since its
 // room comes back in small parts.
 func TestHiddenLimitThatLooksLikeChance(t *testing.T) {
-	family, err := worlds.Named("hidden")
+	wantWorlds(t, "hidden", map[string]uint64{"a lone worker": 2220, "long pauses after short runs": 3378}, 10, 0)
+}
+
+// wantWorlds fails unless each of some worlds of a family loses nothing, and meets two figures.
+func wantWorlds(t *testing.T, familyName string, seeds map[string]uint64, refusals, pace float64) {
+	t.Helper()
+	family, err := worlds.Named(familyName)
 	if err != nil {
 		t.Fatal(err)
 	}
-	for name, seed := range map[string]uint64{"a lone worker": 2220, "long pauses after short runs": 3378} {
+	for name, seed := range seeds {
 		t.Run(name, func(t *testing.T) {
 			w := family.Draw(seed)
 			outcome := w.Run(t, setting.All()[0].Client, nil)
-			if got := worlds.Summarize([]worlds.Score{outcome.Score(w.Yardstick(t))}); outcome.Lost > 0 || got.Refusals > 10 {
+			got := worlds.Summarize([]worlds.Score{outcome.Score(w.Yardstick(t))})
+			if outcome.Lost > 0 || got.Refusals > refusals || got.Pace < pace {
 				t.Errorf("%v, with %d lost (%v), in %v", got, outcome.Lost, outcome.Err, &w)
 			}
+			t.Log(got)
 		})
 	}
 }

@@ -13,6 +13,8 @@ import (
 // A Budget mirrors one counter on a server.
 type Budget struct {
 	facts Facts
+	// omitted is how many requests had ended when one last counted without figures, or 0.
+	omitted int64
 	// These are worked out from the facts once the budget runs low.
 	lineup *refill.Lineup
 	cached *forecasts
@@ -115,6 +117,7 @@ func (b *Budget) Lose(r *Receipt, now instant.Time) {
 // Count ends the flight of a request that counted, but brought no figures.
 func (b *Budget) Count(r *Receipt, now instant.Time) {
 	b.facts.Batch.Lost += b.land(r, true, now)
+	b.omitted = b.facts.Ended
 	b.closeBatch()
 }
 

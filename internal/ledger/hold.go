@@ -103,8 +103,8 @@ func (b *Budget) afterQueue(c claim, d *gate.Demand) instant.Time {
 		return 0
 	}
 	shape, a := b.candidates().Shape(), f.Latest()
-	if f.Probes < provingProbes {
-		shape.Shortest = min(shape.Shortest, b.statedPeriod()) // No refill has borne the candidates out.
+	if !b.borneOut() {
+		shape.Shortest = min(shape.Shortest, b.statedPeriod())
 	}
 	windows := float64((short - 1) / f.Size())
 	switch {

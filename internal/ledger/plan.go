@@ -30,6 +30,13 @@ const (
 	dearDoubt = 0.1
 )
 
+// borneOut reports whether the candidates have been put to the test, by answers that had figures.
+// Until then only the server's own word can fail a request.
+func (b *Budget) borneOut() bool {
+	f := &b.facts
+	return f.Probes >= provingProbes && (b.omitted == 0 || f.Ended-b.omitted > f.Size())
+}
+
 // hand returns the most credit that is ever held back from requests like c: enough for a few of
 // another spender's to come between two of ours.
 func (b *Budget) hand(c claim) int64 {
@@ -111,6 +118,8 @@ func (b *Budget) certain(fc *refill.Forecast, spare int64) (sure, stated instant
 		return a.Heard.Add(min(fc.Due, fc.Likely).Sub(a.Heard) / 2), fc.Due
 	case a.Reset.Stated() && fc.Likely >= a.Reset.Early.Add(-a.Reset.Grain) && fc.Likely <= reset.Add(shape.Period/briefTrip):
 		return min(fc.Likely, reset), a.Reset.Late // The candidates say what the server does.
+	case a.Reset.Stated() && !b.borneOut():
+		return min(fc.Likely, reset), fc.Due
 	}
 	return fc.Likely, fc.Due
 }
