@@ -70,5 +70,6 @@ func WithIdleTimeout(d time.Duration) Option {
 
 // WithPassthrough returns the last refusal as a response, for SDKs that read refusals
 // themselves. A request that was never sent still fails with a [*RateLimitError], as by
-// default every refused one does.
+// default every refused one does. If a signature expires during the wait, the refusal comes
+// back with the first 64 KiB of its body.
 func WithPassthrough() Option { return func(c *config) { c.loop.Passthrough = true } }

@@ -20,6 +20,27 @@ func when(ctx context.Context, c *http.Client, lines ...string) (politely.Foreca
 	return f, time.Until(f.At)
 }
 
+func TestQueueIsNotFailedByAWindowThatWasOnlyInferred(t *testing.T) {
+	bubble(t, "from a server that states no time", func(t *testing.T) {
+		rule := mock.Rule{Algorithm: mock.TokenBucket, N: 10, Per: 45 * time.Second}
+		m := mustMock(t, mock.Generic(mock.Dialect{Headers: mock.UsagePair, NoRetryAfter: true}, rule), mock.WithLatency(trip, trip))
+		wantAllOK(t, launchMany(within(t, 16*time.Minute), over(m), 200)())
+	})
+}
+
+func TestWhenCountsTheQueueByALearnedWindow(t *testing.T) {
+	bubble(t, "and calls that a guess", func(t *testing.T) {
+		rule := mock.Rule{Algorithm: mock.TokenBucket, N: 10, Per: time.Minute}
+		client := over(mustMock(t, mock.Generic(mock.Dialect{Headers: mock.UsagePair}, rule)))
+		fetchInTurn(t, client, 45)
+		queued := launchMany(t.Context(), client, 50)
+		f, _ := when(t.Context(), client)
+		wantEqual(t, "Stated", f.Stated, false)
+		wantAllOK(t, queued())
+		wantBetween(t, "the forecast's error", time.Until(f.At).Abs(), 0, 15*time.Second)
+	})
+}
+
 func TestWhen(t *testing.T) {
 	bubble(t, "spends and sends nothing", func(t *testing.T) {
 		s := serve(t, reply{})

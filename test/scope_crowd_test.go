@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net/http"
+	"path"
 	"strconv"
 	"sync"
 	"testing"
@@ -25,6 +27,24 @@ func roomOf(t *testing.T, ids int) func(int) *http.Request {
 }
 
 // Each ID has a true budget of its own, with room for every request.
+func TestIDsThatAreEachPartSpentWaitForNoOther(t *testing.T) {
+	const ids, limit = 300, 50
+	for seed := range uint64(12) {
+		bubble(t, fmt.Sprint("seed ", seed), func(t *testing.T) {
+			left := rand.New(rand.NewPCG(seed, 2)).Perm(ids)
+			s := serveFunc(t, func(_ int, r *http.Request) reply {
+				id, _ := strconv.Atoi(path.Base(r.URL.Path))
+				return reply{after: 50 * time.Millisecond, header: quota(strconv.Itoa(limit), strconv.Itoa(left[id%ids]%20), "3600")}
+			})
+			res := sim.Job{Requests: ids, Workers: 20, Request: func(i int) *http.Request {
+				return newRequest(t.Context(), http.MethodGet, fmt.Sprint(thingsURL, "/", 1000+i), nil)
+			}}.Run(over(sim.InOrder(s)))
+			wantEqual(t, "lost", res.Lost, 0)
+			wantBetween(t, "the job's time", res.Elapsed, 0, ids*50*time.Millisecond)
+		})
+	}
+}
+
 func TestManyIDsKeepTheirOwnBudgets(t *testing.T) {
 	t.Parallel()
 	perID := func(t *testing.T, n int, per time.Duration) *mock.Mock {

@@ -15,10 +15,7 @@ func (b *Budget) Hold(d *gate.Demand, now instant.Time) gate.Hold {
 	case len(b.facts.Answers) == 0:
 		return h
 	case d.Ahead > 0:
-		if at := b.afterQueue(c, d); at > max(h.Sure, now) {
-			return gate.Until(gate.Spent, at, now)
-		}
-		return h
+		return b.holdQueued(c, d, h, now)
 	case h.Open() && b.low(c):
 		h = b.holdLow(c, d, now)
 	}
@@ -94,22 +91,33 @@ func (b *Budget) holdLow(c claim, d *gate.Demand, now instant.Time) gate.Hold {
 	return gate.Hold{Cause: gate.Spent, Wake: wake, Sure: sure, Stated: min(p.stated, wake), Soft: sure < wake}
 }
 
-// afterQueue returns a time before which a request cannot go if others go first. It errs on the
+// holdQueued judges a request that others go before, beyond the budget's pause. What is sure errs on the
 // early side, since requests are failed on the strength of it.
-func (b *Budget) afterQueue(c claim, d *gate.Demand) instant.Time {
-	f := &b.facts
+func (b *Budget) holdQueued(c claim, d *gate.Demand, pause gate.Hold, now instant.Time) gate.Hold {
 	short := c.need - max(b.credit(), 0) + times(c.units, d.Ahead)
 	if short <= 0 || !c.stated && c.worst > 0 {
-		return 0
+		return pause
 	}
-	shape, a := b.candidates().Shape(), f.Latest()
-	if !b.borneOut() {
-		shape.Shortest = min(shape.Shortest, b.statedPeriod())
+	shape := b.candidates().Shape()
+	if stated := b.statedPeriod(); stated == 0 || !b.borneOut() {
+		shape.Shortest = min(shape.Shortest, stated)
 	}
+	sure := b.gains(short, shape.Shortest)
+	likely := max(sure, b.gains(short, shape.Period))
+	if likely <= max(pause.Sure, now) {
+		return pause
+	}
+	return gate.Hold{Cause: gate.Spent, Wake: likely, Sure: max(sure.Ahead(now), pause.Sure), Stated: likely}
+}
+
+// gains returns when the budget has so many more units if it refills in a period, or 0 if that is unknown.
+func (b *Budget) gains(short int64, period time.Duration) instant.Time {
+	f := &b.facts
+	shape, a := b.lineup.Shape(), f.Latest()
 	windows := float64((short - 1) / f.Size())
 	switch {
 	case shape.Flows:
-		return a.Sent.Add(instant.Scale(shape.Shortest, float64(short-1-(f.Sent.Total()-a.Done))/float64(f.Size())))
+		return a.Sent.Add(instant.Scale(period, float64(short-1-(f.Sent.Total()-a.Done))/float64(f.Size())))
 	case !shape.Timed || b.flying() > 0 && b.credit() < 0:
 		return 0
 	}
@@ -120,7 +128,7 @@ func (b *Budget) afterQueue(c claim, d *gate.Demand) instant.Time {
 	if first == instant.Never {
 		return 0
 	}
-	return min(first, max(a.Reset.Late, f.Pause.Stated)).Add(instant.Scale(shape.Shortest, windows))
+	return min(first, max(a.Reset.Late, f.Pause.Stated)).Add(instant.Scale(period, windows))
 }
 
 // spacing returns the gap that spreads what remains over the time to the reset.

@@ -156,7 +156,7 @@ func (s *State) refuse(a *answer, b *hiddenBudget, refusal *trouble.Answer) (rek
 	if s.hidden.scope.Refused(&a.facets, &b.streak, &seen) {
 		return true
 	}
-	refusal.Symptom, refusal.Wait, refusal.Crowded = trouble.Refused, said.Wait, said.InFlight
+	refusal.Symptom, refusal.Wait, refusal.Crowded, refusal.Metered = trouble.Refused, said.Wait, said.InFlight, s.reported.scope.Any()
 	a.Cause = b.Settle(refusal)
 	return false
 }

@@ -81,16 +81,22 @@ func (r *reported) classify(a *answer, buckets []*dialect.Bucket, kinds []*scope
 	return buckets, kinds
 }
 
-// enter settles a request with one budget that its response reported.
-func (s *State) enter(a *answer, k *scope.Kind, bucket *dialect.Bucket) {
-	r, free := &s.reported, a.Status == http.StatusNotModified
+// sample returns an answer as a kind keeps it, still without figures.
+func (r *reported) sample(a *answer, k *scope.Kind) scope.Sample {
 	sample := scope.Sample{
-		Facets: a.facets, Sent: a.sent, Heard: a.now, Serial: r.answers, After: a.after,
-		Refused: a.Refusal != nil, Free: free || a.Refusal != nil,
+		Facets: a.facets, Sent: a.sent, Heard: a.now, Serial: r.answers, After: a.after, Remaining: -1,
+		Refused: a.Refusal != nil, Free: a.Status == http.StatusNotModified || a.Refusal != nil,
 	}
 	if d := a.demand(k.Unit); d.Stated {
 		sample.Cost = d.Cost
 	}
+	return sample
+}
+
+// enter settles a request with one budget that its response reported.
+func (s *State) enter(a *answer, k *scope.Kind, bucket *dialect.Bucket) {
+	r, free := &s.reported, a.Status == http.StatusNotModified
+	sample := r.sample(a, k)
 	for i := range a.draws {
 		if d := &a.draws[i]; d.budget != nil && d.budget.kind == k {
 			sample.Known = d.budget.heard != 0
@@ -164,9 +170,9 @@ func (s *State) omit(a *answer, d *draw, least int64) {
 		s.follow(b.kind, b.kind.Except(&a.facets, &b.witness), a.now)
 		return
 	}
-	if a.counted && a.Served() {
+	if sample := r.sample(a, b.kind); a.counted && !sample.Free && a.Served() {
 		d.count(a.now) // The server reported a tighter one.
-		b.kind.Observe(&scope.Sample{Facets: a.facets, Sent: a.sent, Heard: a.now, Serial: r.answers, After: a.after, Remaining: -1})
+		b.kind.Observe(&sample)
 	} else {
 		d.lose(a.now) // Headers are missing from some pages that count.
 	}

@@ -75,7 +75,7 @@ func (p *Pacer) forecastLocked(r *mirror.Request, before []*mirror.Request) Fore
 			alike++
 		}
 	}
-	if behind := s.Check(r, alike, now); alike > 0 && behind.Sure > max(v.Sure, now) {
+	if behind := s.Check(r, alike, now); alike > 0 && outlasts(&behind, &v, now) {
 		v = behind
 	}
 	own := slices.DeleteFunc(s.Statuses([]*mirror.Request{r}, now), func(st mirror.Status) bool { return st.Waiting == 0 })
@@ -85,7 +85,7 @@ func (p *Pacer) forecastLocked(r *mirror.Request, before []*mirror.Request) Fore
 			continue
 		}
 		if own[i] = st; st.Waiting > alike {
-			if behind := s.Check(r, st.Waiting, now); behind.Sure > max(v.Sure, now) && labels(behind.Label, &st) {
+			if behind := s.Check(r, st.Waiting, now); outlasts(&behind, &v, now) && labels(behind.Label, &st) {
 				v = behind
 			}
 		}
@@ -105,6 +105,11 @@ func (p *Pacer) forecastLocked(r *mirror.Request, before []*mirror.Request) Fore
 		f.Budget = &p.statuses(own[i:i+1], now)[0]
 	}
 	return f
+}
+
+// outlasts reports whether a holds a request for longer than b does, surely or as foretold.
+func outlasts(a, b *gate.Verdict, now instant.Time) bool {
+	return a.Sure > max(b.Sure, now) || a.Stated > max(b.Stated, b.Sure, now)
 }
 
 // labels reports whether l describes a budget.

@@ -132,10 +132,21 @@ func (k *Kind) Relate(v, witness *facet.Values) Relation {
 	if differ&facet.Endpoint != 0 {
 		relation = min(relation, k.membership(v), k.membership(witness))
 	}
-	if differ != 0 && k.disputed > 0 {
+	switch unscouted := differ &^ k.refuted &^ facet.Query.Set(); {
+	case k.disputed > 0 && unscouted != 0:
+		return Untested // Several nodes conflict as budgets of their own do, and only a scout can tell.
+	case relation == Likely && unscouted&^facet.Endpoint != 0 && k.farReset():
+		return Untested
+	case k.disputed > 0 && differ != 0:
 		return min(relation, Likely)
 	}
 	return relation
+}
+
+// farReset reports whether a wait for the kind would be too long to rest on what is only likely.
+func (k *Kind) farReset() bool {
+	const far = 20 * time.Minute
+	return len(k.samples) > 0 && k.sample(0).late.Sub(k.sample(0).Heard) > far
 }
 
 // Spans reports whether a request is thought to share a budget with witness, as far as their minor facets go.

@@ -278,7 +278,7 @@ func (w *weighing) share(f facet.Facet, coarse, fine *fit) {
 // vouch lets the route whose count the answer continues belong in the pool too.
 func (w *weighing) vouch() {
 	for age := range w.samples {
-		if v := &w.sample(age).Facets; w.differ[age]&(w.divides|facet.Endpoint) == otherRoute {
+		if v := &w.sample(age).Facets; w.differ[age]&(w.divides|facet.Endpoint) == otherRoute && !w.sample(age).Omitted() {
 			if r := w.Kind.route(v); r.score > likely {
 				w.setRoute(v, route{r.pool, likely})
 			}

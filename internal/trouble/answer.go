@@ -63,6 +63,8 @@ type Answer struct {
 	Wait, Jitter time.Duration
 	// Explained is set if the host has stated the limit that it met, so that there is none to guess.
 	Explained bool
+	// Metered is set if the host reports budgets, and so is known to limit us.
+	Metered bool
 	// Crowded is set if it says that too many requests were in flight.
 	Crowded bool
 	// Earlier is how often the request had failed before.

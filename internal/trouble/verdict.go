@@ -20,7 +20,7 @@ func (c *Controller) reopen(served *Answer) {
 		// Chance: its neighbours passed.
 		share := float64(r.failed+p.failed) / float64(r.served+r.failed+p.failed)
 		if !c.undo.holds(now) && !p.mild {
-			share = min(share, muchChance)
+			share = min(share, p.believed(muchChance))
 		}
 		c.alarm.allow(max(share, min(2*c.alarm.usual, 2*someChance), 0.01))
 		return
@@ -65,13 +65,22 @@ const excusedOutages = 16
 // someChance is the share of failures from which chance is believed only once slowing down has not helped.
 const someChance = 0.1
 
+// believed returns how large a share of failures may be put down to chance untested. That is less on a host
+// which is known to limit us, since a limit that is a little exceeded looks the same.
+func (p *pause) believed(share float64) float64 {
+	if p.first.Metered {
+		return share / 6
+	}
+	return share
+}
+
 // chance reports whether the failures of a pause are a few among many successes.
 func (c *Controller) chance(p *pause, now instant.Time) bool {
 	few := p.closed() == 0 && c.run.served >= 5*p.failed && p.failed <= p.passed/2+1
 	if p.mild && c.broken == Broken && p.closed() < placeholder || c.onTrial(now) && p.closed() < longBan {
 		return true
 	}
-	return few && !c.limits(now) && !c.width.fallen && !p.first.Crowded && !p.first.Explained && (c.alarm.usual < someChance || c.undo.holds(now) || p.mild)
+	return few && !c.limits(now) && !c.width.fallen && !p.first.Crowded && !p.first.Explained && (c.alarm.usual < p.believed(someChance) || c.undo.holds(now) || p.mild)
 }
 
 // doubtChance puts down to a limit what was taken for chance. A limit that is a little exceeded looks the same.
