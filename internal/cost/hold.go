@@ -16,7 +16,7 @@ const (
 	// one small error.
 	plausible = 1.1
 	// The shares of the limit that are kept spare. Of a steady refill, that is lost only once.
-	spareAtOnce, spareSteady = 0.005, 0.04
+	spareAtOnce, spareSteady = 0.005, 0.06
 )
 
 // Hold judges a call, and changes nothing. The book must be [Book.Known].

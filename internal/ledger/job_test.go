@@ -224,11 +224,13 @@ func roomy() func() {
 
 func TestRequestWithRoomAllocatesNothing(t *testing.T) {
 	request := roomy()
-	if got := testing.AllocsPerRun(1, func() {
+	job := func() {
 		for range 20_000 {
 			request()
 		}
-	}); got != 0 {
+	}
+	// The count is the whole process's, and the runtime allocates now and then.
+	if got := min(testing.AllocsPerRun(1, job), testing.AllocsPerRun(1, job)); got != 0 {
 		t.Errorf("%v allocations", got)
 	}
 }

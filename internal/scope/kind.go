@@ -135,7 +135,7 @@ func (k *Kind) Relate(v, witness *facet.Values) Relation {
 	switch unscouted := differ &^ k.refuted &^ facet.Query.Set(); {
 	case k.disputed > 0 && unscouted != 0:
 		return Untested // Several nodes conflict as budgets of their own do, and only a scout can tell.
-	case relation == Likely && unscouted&^facet.Endpoint != 0 && k.farReset():
+	case relation == Likely && unscouted&^facet.Endpoint != 0 && k.dearToGuess():
 		return Untested
 	case k.disputed > 0 && differ != 0:
 		return min(relation, Likely)
@@ -143,10 +143,12 @@ func (k *Kind) Relate(v, witness *facet.Values) Relation {
 	return relation
 }
 
-// farReset reports whether a wait for the kind would be too long to rest on what is only likely.
-func (k *Kind) farReset() bool {
+// dearToGuess reports whether a wait for the kind must not rest on what is only likely: its reset is far,
+// and it was found part spent, as budgets of their own that seem to count together are.
+func (k *Kind) dearToGuess() bool {
 	const far = 20 * time.Minute
-	return len(k.samples) > 0 && k.sample(0).late.Sub(k.sample(0).Heard) > far
+	n := len(k.samples)
+	return n > 0 && k.sample(0).late.Sub(k.sample(0).Heard) > far && k.sample(n-1).used > k.dear()
 }
 
 // Spans reports whether a request is thought to share a budget with witness, as far as their minor facets go.
