@@ -64,6 +64,11 @@ func TestNodesAreNoBudgetForEachPage(t *testing.T) {
 	wantWorlds(t, "nodes", map[string]uint64{"a crowd": 7010, "a lone worker": 7055}, 0.6, 90)
 }
 
+// In this world a hidden limit lies behind the reported one, and the job exceeds it by just a little.
+func TestSecondLimitDoesNotPassForChance(t *testing.T) {
+	wantWorlds(t, "layered", map[string]uint64{"two workers": 9404}, 3, 98)
+}
+
 // In these worlds a sliding log that fails without a word looks like chance for a while, since its
 // room comes back in small parts.
 func TestHiddenLimitThatLooksLikeChance(t *testing.T) {
