@@ -151,3 +151,19 @@ func TestPauseOfAWindowIsNotTakenForARate(t *testing.T) {
 		wantBetween(t, "time for ten windows' worth", time.Since(start), 9*time.Minute, 11*time.Minute)
 	})
 }
+
+// This is the shape of HAProxy in bench/, where the first run after a pause spends what was saved up in it.
+func TestShortCounterThatCountsRefusals(t *testing.T) {
+	t.Parallel()
+	const jobs = 100
+	s := scenario{
+		api:      mock.Generic(mock.Dialect{Headers: mock.Bare}, mock.Rule{Algorithm: mock.SlidingCounter, N: 20, Per: 2 * time.Second}),
+		server:   []mock.Option{mock.WithCountRefused(), mock.WithLatency(200*time.Microsecond, 2*time.Millisecond)},
+		requests: 200, workers: 8, start: 2 * time.Second,
+	}
+	var refusals float64
+	for s.seed = range uint64(jobs) {
+		refusals += s.expect(t, 100, 60).refusals / jobs
+	}
+	wantBetween(t, "refusals per 100", refusals, 0, 12.5)
+}

@@ -90,12 +90,13 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	n, gap := float64(max(r.served, 1)), p.gap(z.first.Heard)
 	cycle, took := max(reopened.Sub(r.began), time.Millisecond), max(z.first.Sent.Sub(r.began), time.Millisecond)
 	safe, edge := n/cycle.Seconds(), n/took.Seconds()
+	earned := 1.0 // the share of the throughput that was surely not saved up before the run
 	if gap == 0 {
-		*p = pace{}
+		*p, earned = pace{}, cycle.Seconds()/(cycle+r.lead).Seconds()
 	} else {
 		edge = p.level()
 	}
-	p.tally(r, z, burst, safe*(n-1)/n, edge)
+	p.tally(r, z, burst, earned*safe*(n-1)/n, edge)
 
 	if wait := z.first.Wait; wait > shortBan && wait == p.wait && n >= fewRequests {
 		// A wait that is always the same is the length of a window, and not what is left of one.
@@ -136,7 +137,7 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	} else {
 		p.fallen = 0
 	}
-	if p.measured = safe; edge > wide*safe && z.closed() > shortBan {
+	if p.measured = earned * safe; edge > wide*safe && z.closed() > shortBan {
 		// That was a long window, or a ban by a short one. A burst at a pace in between tells which.
 		safe = math.Sqrt(safe * edge)
 		length = 2 * n * math.Log2(edge/safe)

@@ -1,6 +1,8 @@
 package trouble
 
 import (
+	"time"
+
 	"github.com/politely-go/politely/internal/instant"
 	"github.com/politely-go/politely/internal/tally"
 )
@@ -8,6 +10,8 @@ import (
 // A run is the successes since the last pause.
 type run struct {
 	began, last instant.Time
+	// lead is for how long before it the host may have been open, and saving up.
+	lead time.Duration
 	// failed counts the failures that did not ring the alarm.
 	served, failed int
 	// marks has when some of them left: one in every step.

@@ -55,7 +55,7 @@ func (c *Controller) reopen(served *Answer) {
 	}
 	c.suspects.acquit(p.first.Page)
 	c.reopened, c.trigger = served.Sent, p.first.Page
-	c.run = run{began: served.Sent}
+	c.run = run{began: served.Sent, lead: max(served.Sent.Sub(p.shut), 0)}
 	c.start = slowStart{room: float64(max(c.flying, 1)), cautious: p.first.Symptom == Refused && c.alarm.usual == 0 || c.width.fallen}
 }
 
