@@ -165,5 +165,5 @@ func TestShortCounterThatCountsRefusals(t *testing.T) {
 	for s.seed = range uint64(jobs) {
 		refusals += s.expect(t, 100, 60).refusals / jobs
 	}
-	wantBetween(t, "refusals per 100", refusals, 0, 12.5)
+	wantBetween(t, "refusals per 100", refusals, 0, 12)
 }

@@ -144,7 +144,9 @@ func (r *Refusals) Refused(v *facet.Values, s *Streak, a *Refusal) (rekeyed bool
 	case open != 0 && min(left, a.Wait) > placeholder && max(left, a.Wait) > 2*min(left, a.Wait)+wobble:
 		r.Scores[r.Scores.blame(open)].raise(established) // One limit does not name two such waits at once.
 	case a.Scout && !a.Again: // One that was refused before may be a page that always is.
-		s.passed = 0
+		if open&^facet.Minor != 0 { // Another ID of a spent route says nothing of the other routes.
+			s.passed = 0
+		}
 		for f := range open.Facets() {
 			r.Scores[f] = min(r.Scores[f], 0)
 			r.Scores[f].lower(continuation, likely)

@@ -115,6 +115,9 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	case n < fewRequests:
 		// The cycle was mostly pause, of which only a part may have been needed.
 		safe = max(safe, 0.5/max(gap.Seconds(), z.shut.Sub(r.began).Seconds()/n, firstGap.Seconds()/2))
+		if z.first.Wait == 0 {
+			safe = max(safe, p.measured/2) // The host may still have been paying off the run before.
+		}
 	case z.closed() > shortBan:
 		// A ban spoils the throughput, and so does a longer limit that lies behind this one.
 		safe = max(safe, min(r.refill(burst, z.first.Sent), edge), p.sustained/2)
@@ -137,7 +140,9 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	} else {
 		p.fallen = 0
 	}
-	if p.measured = earned * safe; edge > wide*safe && z.closed() > shortBan {
+	// Only the earned share is sure, and the rest may be sustained too. The pace starts between the two.
+	p.measured, safe = earned*safe, math.Sqrt(earned)*safe
+	if edge > wide*safe && z.closed() > shortBan {
 		// That was a long window, or a ban by a short one. A burst at a pace in between tells which.
 		safe = math.Sqrt(safe * edge)
 		length = 2 * n * math.Log2(edge/safe)
@@ -167,5 +172,6 @@ func (p *pace) share() float64 { return float64(p.failed) / float64(p.failed+p.s
 // futile reports whether slowing down has not helped against brief pauses: the pace has been halved, or
 // about as many fail as were thought to by chance.
 func (p *pace) futile(chance float64) bool {
-	return p.pauses >= enough && (p.safe < p.best/2 || chance > 0 && p.share() > max(chance, someChance)/2)
+	share := p.share()
+	return p.pauses >= enough && (p.safe < p.best/2 || share > max(chance, someChance)/2 && share < 3*chance)
 }
