@@ -75,6 +75,16 @@ func TestHiddenLimitThatLooksLikeChance(t *testing.T) {
 	wantWorlds(t, "hidden", map[string]uint64{"a lone worker": 2220, "long pauses after short runs": 3378}, 10, 0)
 }
 
+// In these worlds many keys wait for one budget's single slots, and now and then a scout gets one.
+func TestLuckyScoutsShowNoDivision(t *testing.T) {
+	wantWorlds(t, "divided-silent", map[string]uint64{"a sliding counter": 407, "a slow bucket": 550}, 4, 90)
+}
+
+// In this world one route of three is tight, and each request has a new ID.
+func TestRefusedIDsDoNotHideThatRoutesDiffer(t *testing.T) {
+	wantWorlds(t, "divided-silent", map[string]uint64{"two workers": 136}, 5, 90)
+}
+
 // wantWorlds fails unless each of some worlds of a family loses nothing, and meets two figures.
 func wantWorlds(t *testing.T, familyName string, seeds map[string]uint64, refusals, pace float64) {
 	t.Helper()

@@ -151,6 +151,11 @@ func (r *Refusals) Refused(v *facet.Values, s *Streak, a *Refusal) (rekeyed bool
 			r.Scores[f] = min(r.Scores[f], 0)
 			r.Scores[f].lower(continuation, likely)
 		}
+	case a.Scout && a.Wait > placeholder && (left-a.Wait).Abs() <= wobble:
+		// But the same time from both outweighs the scouts that came just as a shared budget opened.
+		for f := range open.Facets() {
+			r.Scores[f] = min(r.Scores[f], 0)
+		}
 	case a.Again && s.ended && a.Wait > wobble:
 		// It has waited in vain while others were served, so what seemed to be shared may not be.
 		for f := range r.Scores {
