@@ -135,6 +135,8 @@ func (b *Budget) heed(p *plan) {
 	case !shape.Timed || shape.Shared:
 		// A reset may be doubted, but not without end.
 		p.due = min(p.due, max(reset, a.Heard).Add(instant.Scale(max(b.Period(), time.Minute), float64(f.Strikes+1))))
+	case b.credit() < 0 && f.Strikes == 0 && f.Probes < provingProbes:
+		p.due = min(p.due, reset) // Only requests that brought no figures say that it is overdrawn.
 	}
 	if f.Told > 0 {
 		// Retry-After outranks a reset. Each time that it proves too short, it counts four times as long.
