@@ -151,3 +151,16 @@ func TestClockNarrowsAndStartsAgain(t *testing.T) {
 		t.Errorf("got %+v after the clock was set right", c)
 	}
 }
+
+func TestLostRequestsDoNotHoldAProbeBeyondTheReset(t *testing.T) {
+	s := begin(t, 60, 3, 7*time.Second)
+	lost := make([]Receipt, 4)
+	for i := range lost {
+		s.Adopt(&lost[i], &one, dawn.Add(-10*time.Second))
+	}
+	s.now = s.now.Add(6 * time.Second)
+	for i := range lost {
+		s.Lose(&lost[i], s.now)
+	}
+	s.wantWait(one, time.Second, 2*time.Second)
+}
