@@ -35,7 +35,11 @@ func handled(h http.HandlerFunc) http.RoundTripper {
 	return roundTripFunc(func(r *http.Request) (*http.Response, error) {
 		w := httptest.NewRecorder()
 		h(w, r)
-		return w.Result(), nil
+		// For a body of unknown length ReverseProxy sets a timer that is already due, and two of those at
+		// once in a bubble crash Go 1.26's race detector.
+		resp := w.Result()
+		resp.ContentLength = int64(w.Body.Len())
+		return resp, nil
 	})
 }
 
