@@ -18,6 +18,8 @@ type pace struct {
 	memory time.Duration
 	// wait is what the last pause was stated to last.
 	wait time.Duration
+	// credible is set once the host has named a real wait, or trouble has come back after a pace was outgrown.
+	credible bool
 	// run is the length of the last. shrunk counts the runs in a row that ended in failures after fewer
 	// requests, although they were slower. A limit does not do that, and outages do.
 	run    float64
@@ -45,6 +47,8 @@ const (
 	fewRequests = 4
 	// longestClimb bounds how long it takes to find out that a limit has been raised.
 	longestClimb = time.Hour
+	// briefClimb is too short to do harm, however little it rests on.
+	briefClimb = 10 * time.Second
 	// enough is how many pauses it takes to judge a pace by.
 	enough = 3
 	// steep is more than a limit makes a pace fall. A few unlucky probes do.
@@ -92,7 +96,7 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	safe, edge := n/cycle.Seconds(), n/took.Seconds()
 	earned := 1.0 // the share of the throughput that was surely not saved up before the run
 	if gap == 0 {
-		*p, earned = pace{}, cycle.Seconds()/(cycle+r.lead).Seconds()
+		*p, earned = pace{credible: p.measured > 0}, cycle.Seconds()/(cycle+r.lead).Seconds()
 	} else {
 		edge = p.level()
 	}
@@ -133,7 +137,11 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	// The dearer a pause and the narrower the bracket, the slower the climb. But no guess is kept for
 	// much longer than the run that it rests on.
 	cost := max(reopened.Sub(z.first.Sent).Seconds()*safe, 10)
-	length := min(max(4*cost/math.Log(edge/safe), 30), max(20*cost, 500), 10+6*n, max(safe*longestClimb.Seconds(), 40))
+	length := min(max(6*cost/math.Log(edge/safe), 30), max(20*cost, 500), 10+6*n, max(safe*longestClimb.Seconds(), 40))
+	if p.credible = p.credible || z.first.Wait > placeholder; !p.credible {
+		// A few requests that ended in a bare failure may have been unlucky, so a slow pace is soon put to the test.
+		length = min(length, max(2+2*n+n*n/8, safe*briefClimb.Seconds()))
+	}
 	if fall := p.measured / safe; z.first.Wait == 0 && n < 2*fewRequests && fall > 1.25 {
 		// Under any limit one run can be short, so a single fall has to be far steeper than a series.
 		p.fallen = max(p.fallen, 1) * max(min(fall, steep), fall/4)
