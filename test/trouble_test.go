@@ -17,6 +17,7 @@ import (
 
 	"github.com/politely-go/politely"
 	"github.com/politely-go/politely/internal/sim"
+	"github.com/politely-go/politely/internal/slow"
 	"github.com/politely-go/politely/mock"
 )
 
@@ -67,6 +68,39 @@ func refusing(t *testing.T, after time.Duration, refuses func(n int, r *http.Req
 	})
 }
 
+// A pace that is guessed in such a spell depends on luck, so the rare runs matter.
+func TestSpellOfRefusalsSeldomLeavesASlowPace(t *testing.T) {
+	slow.Only(t)
+	t.Parallel()
+	const runs = 200
+	run := func(seed uint64, client func(http.RoundTripper) *http.Client) (took time.Duration) {
+		synctest.Test(t, func(t *testing.T) {
+			host := halfRefusing(t, seed)
+			took = sim.Job{Requests: 5000, Workers: 16, Request: crawl}.Run(client(sim.InOrder(host))).Elapsed
+		})
+		return took
+	}
+	plain, late := run(0, retrying), 0
+	for seed := range uint64(runs) {
+		if run(seed, func(base http.RoundTripper) *http.Client { return over(base) }) > 2*plain {
+			late++
+		}
+	}
+	wantBetween(t, "runs that took twice as long as with retries", late, 0, runs/40)
+}
+
+// halfRefusing returns a host that refuses half of all requests for three minutes, and later one in 200.
+func halfRefusing(t *testing.T, seed uint64) *stub {
+	t.Helper()
+	start, random := time.Now(), rand.New(rand.NewPCG(seed, 2))
+	return refusing(t, time.Second, func(int, *http.Request) bool {
+		if time.Since(start) < 3*time.Minute {
+			return random.IntN(2) == 0
+		}
+		return random.IntN(200) == 0
+	})
+}
+
 func TestHostWithNoLimitIsNoSlowerThanWithRetries(t *testing.T) {
 	t.Parallel()
 	for name, request := range map[string]func(int) *http.Request{"one page": sim.Get(thingsURL), "many pages": crawl} {
@@ -77,13 +111,7 @@ func TestHostWithNoLimitIsNoSlowerThanWithRetries(t *testing.T) {
 
 		besideRetrying(t, "half refused for three minutes, "+name, func(t *testing.T) *stub {
 			t.Helper()
-			start, random := time.Now(), rand.New(rand.NewPCG(1, 2))
-			return refusing(t, time.Second, func(int, *http.Request) bool {
-				if time.Since(start) < 3*time.Minute {
-					return random.IntN(2) == 0
-				}
-				return random.IntN(200) == 0
-			})
+			return halfRefusing(t, 1)
 		}, whole(sim.Job{Requests: 5000, Workers: 16, Request: request}))
 	}
 

@@ -183,3 +183,10 @@ func (p *pace) futile(chance float64) bool {
 	share := p.share()
 	return p.pauses >= enough && (p.safe < p.best/2 || share > max(chance, someChance)/2 && share < 3*chance)
 }
+
+// sinks reports whether the pace has fallen more than a limit would make it. If it is a crawl and may rest on
+// bad luck, any fall is enough, since to wait for the next takes minutes.
+func (p *pace) sinks() bool {
+	const crawl = 0.3
+	return p.fallen > steep || p.fallen > 1 && p.safe < crawl && !p.credible
+}

@@ -57,8 +57,8 @@ func (p *pause) heed(a *Answer, gap time.Duration) {
 	p.next = max(p.next, p.stated.Add(a.Jitter), a.Heard.Add(gap))
 }
 
-// fail enters a further failure. That of a probe puts the next off by a share of the pause so far, or
-// by gap, but not past the first minute.
+// fail enters a further failure. That of a probe puts the next off: in the first minute by a share of the
+// pause so far or by gap, and after that by a minute.
 func (p *pause) fail(a *Answer, share float64, gap time.Duration) {
 	if a.Page != p.first.Page {
 		p.pages++

@@ -31,7 +31,7 @@ func (c *Controller) reopen(served *Answer) {
 			c.pace, c.excused = pace{}, excusedOutages
 		case c.pace.futile(c.doubted) && (!c.undo.refuted || c.pace.share() < muchChance):
 			c.speedUp(c.pace.share(), now)
-		case c.pace.fallen > steep && !c.undo.refuted:
+		case c.pace.sinks() && !c.undo.refuted:
 			c.speedUp(mostUsual, now)
 		case c.pace.fallen > steep || c.pace.strikes >= enough || c.pace.futile(c.doubted):
 			c.pace = pace{} // It keeps sinking, and is better measured anew.
