@@ -26,25 +26,30 @@ func roomOf(t *testing.T, ids int) func(int) *http.Request {
 	}
 }
 
-// Each ID has a true budget of its own, with room for every request.
 func TestIDsThatAreEachPartSpentWaitForNoOther(t *testing.T) {
-	const ids, limit = 300, 50
-	for seed := range uint64(12) {
+	const ids, limit, workers, trip = 300, 50, 20, 50 * time.Millisecond
+	waited := map[string]int{}
+	for seed := range uint64(60) {
 		bubble(t, fmt.Sprint("seed ", seed), func(t *testing.T) {
-			left := rand.New(rand.NewPCG(seed, 2)).Perm(ids)
+			left, reset := rand.New(rand.NewPCG(seed, 2)).Perm(ids), []string{"60", "900", "3600"}[seed%3]
 			s := serveFunc(t, func(_ int, r *http.Request) reply {
 				id, _ := strconv.Atoi(path.Base(r.URL.Path))
-				return reply{after: 50 * time.Millisecond, header: quota(strconv.Itoa(limit), strconv.Itoa(left[id%ids]%20), "3600")}
+				return reply{after: trip, header: quota(strconv.Itoa(limit), strconv.Itoa(left[id%ids]%20), reset)}
 			})
-			res := sim.Job{Requests: ids, Workers: 20, Request: func(i int) *http.Request {
+			res := sim.Job{Requests: ids, Workers: workers, Request: func(i int) *http.Request {
 				return newRequest(t.Context(), http.MethodGet, fmt.Sprint(thingsURL, "/", 1000+i), nil)
 			}}.Run(over(sim.InOrder(s)))
 			wantEqual(t, "lost", res.Lost, 0)
-			wantBetween(t, "the job's time", res.Elapsed, 0, ids*50*time.Millisecond)
+			if res.Elapsed > ids*trip { // Without a wait, at worst each goes as a scout.
+				waited[reset]++
+			}
 		})
 	}
+	wantEqual(t, "jobs that waited for a far reset", waited["3600"], 0)
+	wantBetween(t, "jobs whose first IDs counted down by chance", waited["60"]+waited["900"], 0, 1)
 }
 
+// Each ID has a true budget of its own, with room for every request.
 func TestManyIDsKeepTheirOwnBudgets(t *testing.T) {
 	t.Parallel()
 	perID := func(t *testing.T, n int, per time.Duration) *mock.Mock {

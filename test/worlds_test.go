@@ -85,6 +85,26 @@ func TestRefusedIDsDoNotHideThatRoutesDiffer(t *testing.T) {
 	wantWorlds(t, "divided-silent", map[string]uint64{"two workers": 136}, 5, 90)
 }
 
+// In this world one bucket serves a dozen routes, and its first lump comes early.
+func TestEarlyLumpShowsNoDivision(t *testing.T) {
+	wantWorlds(t, "divided", map[string]uint64{"a crowd": 12077}, 0.2, 98)
+}
+
+// In this world the budgets are misread, so requests keep losing their credit to others.
+func TestRequestThatLosesRacesIsNotLost(t *testing.T) {
+	wantWorlds(t, "nested", map[string]uint64{"two chats": 12236}, 35, 95)
+}
+
+// In this world a half spent bucket fills faster than an app spends it, so no answer shows what a call costs.
+func TestBucketThatKeepsFillingHoldsNoCall(t *testing.T) {
+	family, err := worlds.Named("service")
+	if err != nil {
+		t.Fatal(err)
+	}
+	w := family.Draw(12050)
+	wantBetween(t, "percent of calls harmed", w.Run(t, setting.All()[0].Client, nil).Score(w.Yardstick(t)).Harm, 0, 0)
+}
+
 // wantWorlds fails unless each of some worlds of a family loses nothing, and meets two figures.
 func wantWorlds(t *testing.T, familyName string, seeds map[string]uint64, refusals, pace float64) {
 	t.Helper()

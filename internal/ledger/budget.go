@@ -165,6 +165,9 @@ func (b *Budget) Status(now instant.Time) gate.Status {
 	return st
 }
 
+// Raced reports whether the last refusal was the first since a success.
+func (b *Budget) Raced() bool { return b.Served() && b.facts.Strikes == 1 }
+
 // Served reports whether a success has reported the budget.
 func (b *Budget) Served() bool { return b.facts.Served > 0 }
 

@@ -60,6 +60,8 @@ func (b *Budget) measure(r *Receipt, a *refill.Answer, took int64) {
 	case took > 0 && !r.Stated:
 		f.push(took)
 	case f.At == 0 || r.Stated:
+	case fell < 0 && f.Recent[0] == 0 && -8*fell < b.facts.Size()-a.Remaining && b.facts.Unit == dialect.Requests:
+		f.push(1) // A trickle has paid for it, so it took little of all that is in use.
 	case fell < 0 && fewest >= 1, (r.Beyond || r.Telling && fell != 1) && !b.Flows():
 		// It refilled in between.
 	case fewest < 1 && (fell == 1 || fell == -1) && f.Recent[0] == 0:

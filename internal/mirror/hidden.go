@@ -136,6 +136,9 @@ func (s *State) settleHidden(a *answer) {
 	}
 }
 
+// mostRaces is how many a request can lose before it may be a page that is always refused.
+const mostRaces = 8
+
 // refuse enters a refusal, and reports whether hidden budgets have other IDs from now on.
 func (s *State) refuse(a *answer, b *hiddenBudget, refusal *trouble.Answer) (rekeyed bool) {
 	r, said := a.Request, a.Refusal
@@ -148,6 +151,9 @@ func (s *State) refuse(a *answer, b *hiddenBudget, refusal *trouble.Answer) (rek
 	s.pauses.extend(a, by)
 	// A server that reports a budget only when it refuses is as good as silent.
 	if a.explained && (a.proved || !b.Served()) && !said.Global {
+		if a.raced && r.Refusals > 1 && r.Refusals <= mostRaces {
+			a.Cause = trouble.Paused // Others took its credit again, which is no fault of its own.
+		}
 		return false
 	}
 	if !said.InFlight && r.Refusals <= 1 {

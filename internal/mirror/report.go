@@ -128,6 +128,7 @@ func (s *State) enter(a *answer, k *scope.Kind, bucket *dialect.Bucket) {
 		a.oversized = true
 	case spent || low:
 		a.explained, a.proved = true, a.proved || low || b.ledger.Served()
+		a.raced = b.ledger.Raced()
 	}
 	d.vouch(bucket.Remaining)
 	d.budget, b.witness, b.heard, b.missed, b.dormant, b.assured = nil, a.facets, a.now, 0, false, 0

@@ -65,6 +65,8 @@ type answer struct {
 	// counted is set if it reported a budget's count. explained is set if one of those accounts for the
 	// refusal, and proved if that one has also been seen in a success.
 	counted, explained, proved bool
+	// raced is set if that budget has served another request since its last refusal.
+	raced bool
 	// oversized is set if the request is larger than one of those.
 	oversized bool
 	// news are the budgets that are worth telling of.

@@ -143,12 +143,13 @@ func (k *Kind) Relate(v, witness *facet.Values) Relation {
 	return relation
 }
 
-// dearToGuess reports whether a wait for the kind must not rest on what is only likely: its reset is far,
-// and it was found part spent, as budgets of their own that seem to count together are.
+// dearToGuess reports whether a wait for the kind must not rest on what is only likely. Budgets of their own
+// that are part spent look like one on which requests cost more. By chance they can also count down by one,
+// which is worth a refusal to rule out if the reset is far and the oldest sample was part spent.
 func (k *Kind) dearToGuess() bool {
 	const far = 20 * time.Minute
 	n := len(k.samples)
-	return n > 0 && k.sample(0).late.Sub(k.sample(0).Heard) > far && k.sample(n-1).used > k.dear()
+	return k.step > 1 || n > 0 && k.sample(0).late.Sub(k.sample(0).Heard) > far && k.sample(n-1).used > k.dear()
 }
 
 // Spans reports whether a request is thought to share a budget with witness, as far as their minor facets go.

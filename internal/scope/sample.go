@@ -69,7 +69,8 @@ func (s *Sample) counted() int64 {
 }
 
 // refill returns the most that can have come back by t under any algorithm, and whether there is
-// such a bound. Nothing is quicker than a bucket that is full at the reset.
+// such a bound. A bucket that is full at the reset is the quickest, and one that fills in lumps can be
+// twice as far as that.
 func (s *Sample) refill(t instant.Time) (units int64, bounded bool) {
 	reset := s.early
 	if reset == 0 {
@@ -79,7 +80,7 @@ func (s *Sample) refill(t instant.Time) (units int64, bounded bool) {
 		return 0, false
 	}
 	// What was used is rounded up, but is no less than the request itself.
-	left := float64(reset-t) / float64(reset-s.Sent)
+	left := max(1-2*float64(t-s.Sent)/float64(reset-s.Sent), 0)
 	return max(s.used-int64(math.Ceil(float64(max(s.used-1, 1))*left)), 0), true
 }
 

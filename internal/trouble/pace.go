@@ -93,6 +93,10 @@ func (p *pace) take(weight int64, now instant.Time) {
 func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time) {
 	n, gap := float64(max(r.served, 1)), p.gap(z.first.Heard)
 	cycle, took := max(reopened.Sub(r.began), time.Millisecond), max(z.first.Sent.Sub(r.began), time.Millisecond)
+	if gap > 0 && n < fewRequests && p.run >= 4*fewRequests && z.first.Wait == 0 {
+		// So few do not outweigh a long run. They are its tail.
+		n, cycle = n+p.run, cycle+instant.Scale(time.Second, p.run/p.measured)
+	}
 	safe, edge := n/cycle.Seconds(), n/took.Seconds()
 	earned := 1.0 // the share of the throughput that was surely not saved up before the run
 	if gap == 0 {
@@ -109,7 +113,7 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	if p.shrunk++; z.first.Symptom == Refused || z.closed() < placeholder || n < 20 || n > 0.95*p.run || r.served > burst {
 		p.shrunk = 0
 	}
-	p.wait, p.run = z.first.Wait, n
+	p.wait, p.run = z.first.Wait, float64(r.served)
 
 	switch opened := max(p.window.last, r.began); {
 	case p.window.fits(r.served, burst, gap > 0 && z.closed() > shortBan, reopened):
