@@ -105,6 +105,11 @@ func TestBucketThatKeepsFillingHoldsNoCall(t *testing.T) {
 	wantBetween(t, "percent of calls harmed", w.Run(t, setting.All()[0].Client, nil).Score(w.Yardstick(t)).Harm, 0, 0)
 }
 
+// In this world a prompt is larger than the budget of output, before the tariffs have been told apart.
+func TestLongPromptIsNotTooLargeForABudgetOfOutput(t *testing.T) {
+	wantWorlds(t, "tokens", map[string]uint64{"a large cap": 13162}, 1, 95)
+}
+
 // wantWorlds fails unless each of some worlds of a family loses nothing, and meets two figures.
 func wantWorlds(t *testing.T, familyName string, seeds map[string]uint64, refusals, pace float64) {
 	t.Helper()

@@ -96,7 +96,8 @@ func (b *Book) TooLarge(c *Call, booking int64) bool {
 	if !learned {
 		arrival = float64(booking)
 	}
-	return b.Full(c) && arrival > b.limit || learned && b.exceeds(arrival, c.stated > 0)
+	// A tariff that counts the prompt may still lead on a budget of output, so the booking has to agree.
+	return b.Full(c) && arrival > b.limit || learned && b.exceeds(arrival, c.stated > 0) && (c.stated > 0 || float64(booking) > b.limit)
 }
 
 // Full reports whether a call's headers found the whole budget.
