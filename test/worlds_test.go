@@ -43,7 +43,11 @@ func wantFloor(t *testing.T, s setting.Setting, family worlds.Family) {
 			if outcome.Lost > 0 {
 				t.Fatalf("seed %d lost %d requests: %v\n%v", w.Seed, outcome.Lost, outcome.Err, &w)
 			}
-			scores = append(scores, outcome.Score(w.Yardstick(t)))
+			score := outcome.Score(w.Yardstick(t))
+			if family.Name == "flaky" && score.Pace < 25 {
+				t.Errorf("seed %d runs at under a quarter of its pace: %v in %v", w.Seed, score, &w)
+			}
+			scores = append(scores, score)
 		}
 		if len(worlds.Summarize(scores).Misses(family.Floor)) == 0 {
 			return
