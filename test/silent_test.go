@@ -29,7 +29,7 @@ func TestLoweredSilentBucketIsFollowed(t *testing.T) {
 			before, start := m.Counts().Refused, time.Now()
 			resize(0, mock.Limit{N: n})(m)
 			fetchInTurn(t, c, 2*n)
-			wantBetween(t, "refusals", m.Counts().Refused-before, 1, 6)
+			wantBetween(t, "refusals", m.Counts().Refused-before, 1, 5)
 			wantBetween(t, "time for two windows' worth", time.Since(start), 0, 22*time.Minute)
 		})
 	}
@@ -70,7 +70,7 @@ func TestOftenRefusedRequestIsNotRacedForItsToken(t *testing.T) {
 		if next < 0 {
 			t.Fatal("no request waited behind it")
 		}
-		wantBetween(t, "the next request's distance", others[next].Sub(unlucky[2]), 10*time.Second, 40*time.Second)
+		wantBetween(t, "the next request's distance", others[next].Sub(unlucky[2]), 10*time.Second, 20*time.Second)
 	})
 }
 
@@ -84,7 +84,7 @@ func TestSilentBucketIsMeasuredAnewAfterALongRespite(t *testing.T) {
 		resize(0, mock.Limit{N: 40})(m)
 		before, start := m.Counts().Refused, time.Now()
 		fetchInTurn(t, c, 440)
-		wantBetween(t, "refusals", m.Counts().Refused-before, 1, 13)
+		wantBetween(t, "refusals", m.Counts().Refused-before, 1, 9)
 		wantBetween(t, "time for a burst and ten windows' worth", time.Since(start), 0, 110*time.Minute)
 		wantEqual(t, "limits learned", len(budgetsOf(c)), 1)
 	})

@@ -114,6 +114,11 @@ func TestLongPromptIsNotTooLargeForABudgetOfOutput(t *testing.T) {
 	wantWorlds(t, "tokens", map[string]uint64{"a large cap": 13162}, 1, 95)
 }
 
+// In these worlds answers take seconds, so a probe leaves while the cap is still full.
+func TestCapWithSlowAnswersDoesNotPassForARate(t *testing.T) {
+	wantWorlds(t, "capped", map[string]uint64{"a placeholder": 66, "a bare refusal": 19}, 2, 75)
+}
+
 // wantWorlds fails unless each of some worlds of a family loses nothing, and meets two figures.
 func wantWorlds(t *testing.T, familyName string, seeds map[string]uint64, refusals, pace float64) {
 	t.Helper()

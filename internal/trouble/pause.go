@@ -19,6 +19,8 @@ type pause struct {
 	failed, passed, held, probes int
 	// pages counts the different pages among all those failures, roughly.
 	pages int
+	// eased is set once a probe has failed with fewer in flight than the first.
+	eased bool
 	// spread is set once another route has failed too.
 	spread bool
 	// mild is set while every failure has been [Broken].
@@ -68,7 +70,7 @@ func (p *pause) fail(a *Answer, share float64, gap time.Duration) {
 		p.heed(a, 0)
 		return
 	}
-	p.probes, p.shut = p.probes+1, max(p.shut, a.Sent)
+	p.probes, p.shut, p.eased = p.probes+1, max(p.shut, a.Sent), p.eased || a.Flying < p.first.Flying
 	switch length := a.Heard.Sub(p.first.Heard); {
 	case a.Wait > placeholder && length < 4*a.Wait:
 		gap = 0 // The host knows best, until its word has failed often.
@@ -94,7 +96,7 @@ func (p *pause) cost() time.Duration { return max(p.shut, p.first.Heard).Sub(p.f
 // excess reports whether the host went on serving about as many as were in flight, and took another as
 // soon as those were done.
 func (p *pause) excess() bool {
-	return p.probes == 0 && p.first.Wait <= placeholder && 2*(p.passed+p.held) >= p.first.Flying-1
+	return !p.eased && p.first.Wait <= placeholder && 2*(p.passed+p.held) >= p.first.Flying-1
 }
 
 // hopeless reports whether the host has had its time.
