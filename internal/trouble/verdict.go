@@ -25,7 +25,7 @@ func (c *Controller) reopen(served *Answer) {
 		c.alarm.allow(max(share, min(2*c.alarm.usual, 2*someChance), 0.01))
 		return
 	case p.first.Explained:
-	case c.pace.holds(p.first.Heard):
+	case c.pace.holds(p.first.Heard) && !c.width.recurs(p):
 		switch c.pace.measure(&r, p, c.burst, c.reopened, served.Sent); {
 		case c.pace.shrunk > 1:
 			c.pace, c.excused = pace{}, excusedOutages
@@ -39,6 +39,7 @@ func (c *Controller) reopen(served *Answer) {
 	case p.first.Crowded || p.excess() && c.width.novel(&p.first):
 		// A cap: only the excess failed, at a number in flight that is new.
 		c.width.guess(&p.first, now)
+		c.pace = pace{}
 		c.doubtChance(now)
 	case c.excused > 0:
 		c.excused--

@@ -17,6 +17,8 @@ type width struct {
 	peak, above, least int
 	// strikes counts the cuts in a row that came below the edge, and between the successes among them.
 	strikes, between float64
+	// met counts the pauses in a row under a pace that came at a new number in flight.
+	met int
 	// confirmed is set once it has held for long, and trouble has come just above it.
 	confirmed bool
 	// fallen is set from the end of a confirmed width until the next is found.
@@ -49,6 +51,14 @@ func (w *width) pass(a *Answer) {
 
 // novel reports whether the host has yet to show that it takes as many at once as a had for company.
 func (w *width) novel(a *Answer) bool { return a.Flying > max(w.peak, 1) }
+
+// recurs enters a pause under a pace, and reports whether that was a cap all along.
+func (w *width) recurs(p *pause) bool {
+	if w.met++; !w.novel(&p.first) {
+		w.met = 0
+	}
+	return w.met >= enough && p.excess()
+}
 
 // guess sets a first width below a failure, which is soon put to the test.
 func (w *width) guess(a *Answer, now instant.Time) {
