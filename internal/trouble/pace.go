@@ -141,7 +141,11 @@ func (p *pace) measure(r *run, z *pause, burst int, since, reopened instant.Time
 	// The dearer a pause and the narrower the bracket, the slower the climb. But no guess is kept for
 	// much longer than the run that it rests on.
 	cost := max(reopened.Sub(z.first.Sent).Seconds()*safe, 10)
-	length := min(max(6*cost/math.Log(edge/safe), 30), max(20*cost, 500), 10+6*n, max(safe*longestClimb.Seconds(), 40))
+	evidence := n
+	if z.first.Wait > shortBan {
+		evidence *= 2 // The host has named the time itself.
+	}
+	length := min(max(6*cost/math.Log(edge/safe), 30), max(20*cost, 500), 10+6*evidence, max(safe*longestClimb.Seconds(), 40))
 	if p.credible = p.credible || z.first.Wait > placeholder; !p.credible {
 		// A few requests that ended in a bare failure may have been unlucky, so a slow pace is soon put to the test.
 		length = min(length, max(2+2*n+n*n/8, safe*briefClimb.Seconds()))
